@@ -1,0 +1,1 @@
+"""The vehicle: its parameters, its component equations and the plant block."""

@@ -1,0 +1,1 @@
+"""The supervisory controller: control problem, solvers, strategies and the reference optimum."""
