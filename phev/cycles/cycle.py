@@ -1,0 +1,80 @@
+"""A speed and a grade against time."""
+
+from dataclasses import dataclass, field
+from hashlib import sha256
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from plant_fmu.errors import InputError
+
+Floats = NDArray[np.float64]
+
+MAX_DURATION = 7 * 24 * 3600.0
+MAX_SPEED = 120.0
+MAX_GRADE = np.pi / 4
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Cycle:
+    """A trip to follow. Speed and grade are linear in time between samples, and the arrays are read-only.
+
+    >>> Cycle(name="ramp", time=[0, 10], speed=[0, 20]).distance
+    100.0
+    """
+
+    name: str
+    time: Floats = field(repr=False)
+    """In s, strictly increasing from 0. A later start is shifted."""
+    speed: Floats = field(repr=False)
+    """In m/s."""
+    grade: Floats = field(repr=False)
+    """In rad, positive uphill."""
+    notes: tuple[str, ...]
+    """How the source was understood, and what was done to it."""
+
+    def __init__(
+        self, *, name: str, time: ArrayLike, speed: ArrayLike, grade: ArrayLike = 0.0, notes: tuple[str, ...] = ()
+    ) -> None:
+        times, speeds, grades = (np.array(values, dtype=float) for values in (time, speed, grade))
+        if grades.ndim == 0:
+            grades = np.full(times.shape, grades)
+        _check(name, times, speeds, grades)
+        times -= times[0]
+        for values in (times, speeds, grades):
+            values.flags.writeable = False
+        vars(self).update(name=name, time=times, speed=speeds, grade=grades, notes=tuple(notes))
+
+    @property
+    def duration(self) -> float:
+        """In s."""
+        return float(self.time[-1])
+
+    @property
+    def distance(self) -> float:
+        """In m."""
+        return float(np.trapezoid(self.speed, self.time))
+
+    @property
+    def digest(self) -> str:
+        """A hash of the samples, whatever the name and the notes."""
+        return sha256(np.stack([self.time, self.speed, self.grade]) + 0.0).hexdigest()  # -0.0 + 0.0 is 0.0
+
+
+def _check(name: str, time: Floats, speed: Floats, grade: Floats) -> None:
+    if not (time.ndim == 1 and time.size >= 2 and time.shape == speed.shape == grade.shape):
+        raise InputError(
+            f"{name}: time, speed and grade have the shapes {time.shape}, {speed.shape} and {grade.shape}. "
+            "Give vectors of one length, with at least two samples."
+        )
+    rules = (
+        ("time", time, np.isfinite(time), "finite times"),
+        ("time", time, np.diff(time, prepend=-np.inf) > 0, "strictly increasing times"),
+        ("time", time, time - time[0] <= MAX_DURATION, f"a trip of at most {MAX_DURATION:g} s"),
+        ("speed", speed, (speed >= 0) & (speed <= MAX_SPEED), f"speeds from 0 to {MAX_SPEED:g} m/s"),
+        ("grade", grade, np.abs(grade) <= MAX_GRADE, f"grades within ±{MAX_GRADE:.3f} rad"),
+    )
+    for quantity, values, sound, remedy in rules:
+        if not sound.all():
+            first = int(np.argmin(sound))
+            raise InputError(f"{name}: {quantity}[{first}] is {values[first]:g}. Give {remedy}.")
