@@ -1,0 +1,49 @@
+"""Finds a C compiler and runs it."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from plant_fmu.errors import InputError, RunError
+
+_ZIG = [sys.executable, "-m", "ziglang", "cc"]
+_INSTALL_ZIG = "pip install 'ziglang>=0.17,<0.18'"
+
+
+def find_compiler() -> list[str]:
+    """The command of a compiler that takes GCC's options: the one named in CC, the system's, or else ziglang."""
+    if chosen := shlex.split(os.environ.get("CC", ""), posix=os.name == "posix"):
+        if not shutil.which(chosen[0]):
+            raise InputError(f"CC names the compiler {chosen[0]!r}, which is not installed. Correct CC, or unset it.")
+        return chosen
+    for name in ("cc", "gcc", "clang"):
+        if shutil.which(name):
+            return [name]
+    if find_spec("ziglang"):
+        return list(_ZIG)
+    raise InputError(
+        f"A native FMU needs a C compiler, and none was found. Install gcc or clang, or run: {_INSTALL_ZIG}"
+    )
+
+
+def cross_compiler(zig_target: str) -> list[str]:
+    if not find_spec("ziglang"):
+        raise InputError(f"--target needs the ziglang compiler, which is not installed. Run: {_INSTALL_ZIG}")
+    return [*_ZIG, "-target", zig_target]
+
+
+def run_compiler(command: Sequence[str], folder: Path) -> str:
+    """Its standard output. File names are relative to `folder`, so that no path of this machine gets into a binary."""
+    try:
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", check=False)
+    except OSError as error:
+        raise RunError(f"{command[0]} could not be started: {error.strerror}. Name another compiler in CC.") from error
+    if done.returncode:
+        said = "\n".join(done.stderr.strip().splitlines()[:12])
+        raise RunError(f"The compiler failed. Name another in CC, such as CC=clang.\n$ {shlex.join(command)}\n{said}")
+    return done.stdout

@@ -1,0 +1,1 @@
+"""The generic shells that are copied into FMUs: one in Python, and one in C."""
