@@ -1,0 +1,102 @@
+"""What commands write to the terminal. No text is ever read as Rich markup."""
+
+import ctypes
+import json
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from time import monotonic
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.console import Console, RenderableType
+    from rich.progress import Progress
+    from rich.table import Table
+
+PROGRESS_DELAY = 0.5
+"""In s. Work that ends sooner shows no bar."""
+
+_documents: list[str] = []
+
+
+def print_json(document: Any) -> None:
+    """Make this the one JSON document on standard output. The command must have the `Json` option."""
+    _documents.append(json.dumps(document, indent=2, allow_nan=False))
+
+
+@contextmanager
+def only_json() -> Iterator[None]:
+    """Send all else to standard error, even what an FMU prints from C, and then write the document."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        with suppress(OSError):
+            (ctypes.CDLL("ucrtbase") if os.name == "nt" else ctypes.CDLL(None)).fflush(None)
+        os.dup2(original, 1)
+        os.close(original)
+        while _documents:
+            print(_documents.pop(), flush=True)
+
+
+def say(*things: "RenderableType") -> None:
+    """Print text or Rich objects, each on its own lines."""
+    console = _console(stderr=False)
+    for thing in things:
+        if isinstance(thing, str):
+            thing = thing.encode(console.encoding, "replace").decode(console.encoding)
+        console.print(thing, soft_wrap=isinstance(thing, str))
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1) -> "Table":
+    """A table whose first columns hold text and the rest figures. Empty headers give no header row."""
+    from rich import box
+    from rich.table import Table
+
+    result = Table(box=box.SIMPLE_HEAD if any(headers) else None, show_header=any(headers), show_edge=False)
+    for i, header in enumerate(headers):
+        result.add_column(header, justify="left" if i < text_columns else "right", overflow="fold")
+    for row in rows:
+        result.add_row(*("-" if cell is None else str(cell) for cell in row))
+    return result
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A function that takes the share done. A bar appears on a terminal's standard error if the work is slow."""
+    begun = monotonic()
+    shown: list[Progress] = []
+
+    def update(share: float) -> None:
+        if not shown and share < 1 and monotonic() - begun > PROGRESS_DELAY and sys.stderr.isatty():
+            shown.append(_start_bar(label))
+        for bar in shown:
+            bar.update(bar.task_ids[0], completed=share)
+
+    try:
+        yield update
+    finally:
+        for bar in shown:
+            bar.stop()
+
+
+def _start_bar(label: str) -> "Progress":
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    bar = Progress(*columns, console=_console(stderr=True), transient=True, redirect_stdout=False)
+    bar.add_task(label, total=1)
+    bar.start()
+    return bar
+
+
+def _console(*, stderr: bool) -> "Console":
+    from rich.console import Console
+
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 160)
