@@ -1,0 +1,165 @@
+"""A link ties one of our ports to one of an FMU's variables, and converts between the two."""
+
+from dataclasses import dataclass
+from math import isclose
+from typing import Literal
+
+import casadi as ca
+from fmpy.model_description import ModelDescription, ModelVariable
+
+from phev.foreign.map_file import Entry
+from phev.foreign.units import Unit, parse_unit, unit_in
+from plant_fmu.block import Expr, Variable
+from plant_fmu.errors import InputError
+
+Kind = Literal["real", "integer", "boolean"]
+_AT_WHEELS = ("v", "f_demand", "f_fr_ref")
+_METRE = Unit(dimension=(0, 1, 0, 0, 0))
+_DENSITY = Unit(dimension=(1, -3, 0, 0, 0))
+_OTHER_UNITS = {"m/s": "km/h", "rad/s": "rpm", "W": "kW", "kg/s": "g/s", "kg": "g", "m": "km", "rad": "%", "1": "%"}
+
+
+@dataclass(frozen=True)
+class Link:
+    """Our value is `gain` times theirs, or the angle of that slope. Both ways work on numbers and on expressions."""
+
+    port: str
+    name: str
+    unit: str
+    """Theirs, as they spell it."""
+    kind: Kind
+    gain: float
+    slope: bool = False
+    minimum: float | None = None
+    maximum: float | None = None
+    """The range that the FMU declares, in its own unit."""
+
+    def ours(self, theirs: Expr) -> Expr:
+        return ca.atan(self.gain * theirs) if self.slope else self.gain * theirs
+
+    def theirs(self, ours: Expr) -> Expr:
+        """Their value, within their range, and whole if their type needs that."""
+        value = (ca.tan(ours) if self.slope else ours) / self.gain
+        if self.minimum is not None:
+            value = ca.fmax(value, self.minimum)
+        if self.maximum is not None:
+            value = ca.fmin(value, self.maximum)
+        if self.kind == "boolean":
+            return 1.0 * (value > 0)
+        return ca.floor(value + 0.5) if self.kind == "integer" else value
+
+
+def kind_of(variable: ModelVariable) -> Kind | None:
+    """How a variable travels, or None unless it is a single number."""
+    if variable.dimensions or variable.type in ("String", "Binary", "Clock"):
+        return None
+    if variable.type == "Boolean":
+        return "boolean"
+    return "real" if variable.type in ("Real", "Float32", "Float64") else "integer"
+
+
+def declared(variable: ModelVariable, attribute: str) -> str | None:
+    """An attribute of a variable, or else of its declared type."""
+    return getattr(variable, attribute) or getattr(variable.declaredType, attribute, None) or None
+
+
+def declared_unit(description: ModelDescription, variable: ModelVariable) -> str | None:
+    """The unit in which a variable's values cross the interface. A display unit only leads to it."""
+    shown = declared(variable, "displayUnit")
+    owners = [unit.name for unit in description.unitDefinitions if shown in [d.name for d in unit.displayUnits]]
+    return declared(variable, "unit") or (owners[0] if owners else shown)
+
+
+def measures_the_same(unit: Unit, port: Variable) -> bool:
+    """Whether a unit can express a port. A grade may be an angle or a slope, but a share is never an angle."""
+    ours = parse_unit(port.unit)
+    return ours is not None and unit.dimension == ours.dimension and not (port.unit == "1" and unit.angular)
+
+
+def unit_examples(port: Variable) -> str:
+    """The usual units of a port, as they would be written in a map."""
+    return " or ".join(f'"{unit}"' for unit in (port.unit, _OTHER_UNITS.get(port.unit)) if unit)
+
+
+def link(description: ModelDescription, port: Variable, variable: ModelVariable, entry: Entry, place: str) -> Link:
+    """Checks one entry of a map. `place` starts any message."""
+    kind = kind_of(variable)
+    if kind is None:
+        what = "an array" if variable.dimensions else f"a {variable.type}"
+        raise InputError(f'{place}: "{variable.name}" is {what}. Choose a variable that holds one number.')
+    if kind == "boolean" and port.kind == "real":
+        raise InputError(f'{place}: "{variable.name}" is a Boolean, but {port.name} varies. Choose a Real variable.')
+    if entry.sign < 0 and port.kind != "real":
+        raise InputError(f"{place}: {port.name} has no sign to turn. Remove sign.")
+    spelling = _spelling(description, port, variable, entry, place)
+    unit = _known(description, spelling, place)
+    bridged = _bridged(unit, port, entry, place)
+    if not measures_the_same(bridged, port):
+        raise InputError(
+            f'{place}: "{variable.name}" is in {spelling}, which cannot be converted to {port.unit} '
+            f"({port.description.split(',')[0].lower()}). {_way_out(unit, port)}"
+        )
+    low, high = (float(bound) if (bound := declared(variable, end)) else None for end in ("min", "max"))
+    gain = entry.sign * entry.scale * bridged.factor
+    return Link(port.name, variable.name, spelling, kind, gain, port.name == "grade" and not unit.angular, low, high)
+
+
+def converted(description: ModelDescription, variable: ModelVariable, value: float, given: str, place: str) -> float:
+    """A value in a given unit, as the variable takes it."""
+    spelling = declared_unit(description, variable)
+    if spelling is None:
+        raise InputError(
+            f"{place}: the FMU declares no unit for it, so {given} cannot be converted. Give a bare value."
+        )
+    source, target = _known(description, given, place), _known(description, spelling, place)
+    if source.dimension != target.dimension:
+        raise InputError(f"{place}: it is in {spelling}, to which {given} cannot be converted. Give it in {spelling}.")
+    return (source.factor * value + source.offset - target.offset) / target.factor
+
+
+def _spelling(description: ModelDescription, port: Variable, variable: ModelVariable, entry: Entry, place: str) -> str:
+    theirs = declared_unit(description, variable)
+    if entry.unit is None:
+        if theirs is None and port.unit != "1":
+            raise InputError(
+                f'{place}: the FMU declares no unit for "{variable.name}". Add unit = {unit_examples(port)}.'
+            )
+        return theirs or "1"
+    given, own = _known(description, entry.unit, place), unit_in(description, theirs) if theirs else None
+    # Tools write "1" on a signal whose unit nobody set, so that is no declaration to hold a map to.
+    if theirs is None or own is None or own == Unit():
+        return entry.unit
+    same = given.dimension == own.dimension and isclose(given.factor, own.factor, rel_tol=1e-6)
+    if same or entry.unit == declared(variable, "displayUnit"):
+        return theirs
+    raise InputError(
+        f'{place}: the map says {entry.unit}, but the FMU declares "{variable.name}" in {theirs}. '
+        "Remove the unit from the map, and add a scale if the FMU's declaration is wrong."
+    )
+
+
+def _known(description: ModelDescription, spelling: str, place: str) -> Unit:
+    unit = unit_in(description, spelling)
+    if unit is None:
+        raise InputError(f'{place}: the unit "{spelling}" is not known. Give one such as "km/h", "rpm", "N.m" or "%".')
+    return unit
+
+
+def _bridged(unit: Unit, port: Variable, entry: Entry, place: str) -> Unit:
+    if entry.wheel_radius:
+        if port.name not in _AT_WHEELS:
+            raise InputError(f"{place}: wheel_radius applies only to {', '.join(_AT_WHEELS)}. Remove it.")
+        unit = unit.times(Unit(entry.wheel_radius).times(_METRE), 1 if port.name == "v" else -1)
+    if entry.density:
+        if port.name not in ("fuel", "fuel_rate"):
+            raise InputError(f"{place}: density applies only to fuel and fuel_rate. Remove it.")
+        unit = unit.times(Unit(entry.density).times(_DENSITY))
+    return unit
+
+
+def _way_out(unit: Unit, port: Variable) -> str:
+    if port.name in _AT_WHEELS and measures_the_same(unit.times(_METRE, 1 if port.name == "v" else -1), port):
+        return "If it is taken at the wheels, add wheel_radius, in m."
+    if port.name in ("fuel", "fuel_rate") and measures_the_same(unit.times(_DENSITY), port):
+        return "Add the fuel's density, in kg/m3."
+    return "Choose another variable or port, or correct the unit."

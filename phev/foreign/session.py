@@ -1,0 +1,67 @@
+"""A mapped vehicle, stepped by hand through our ports in SI."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from phev.foreign.signal_map import SignalMap
+from phev.master.session import Session, session
+from plant_fmu.errors import InputError
+
+SOC_SLACK = 1e-3
+LOWEST_LIKELY_SOC = 0.0101
+"""A full pack, read in percent by mistake, comes to 0.01."""
+
+
+class Car:
+    """One running instance of a vehicle."""
+
+    def __init__(self, signal_map: SignalMap, running: Session) -> None:
+        self.step = signal_map.step
+        self._map, self._running = signal_map, running
+
+    @property
+    def time(self) -> float:
+        return self._running.time
+
+    def measure(self) -> dict[str, float]:
+        """Every mapped measurement. Some FMUs calculate nothing until their first step."""
+        return self._map.measured(self._running.get())
+
+    def advance(self, commands: Mapping[str, float]) -> None:
+        """Take one communication step. A command that is left out is zero."""
+        self._running.advance(self._map.commanded(commands))
+
+
+@contextmanager
+def drive(signal_map: SignalMap) -> Iterator[Car]:
+    """A fresh instance at time 0."""
+    outputs = list({tie.name: None for tie in signal_map.measures.values()})
+    with session(
+        signal_map.fmu,
+        parameters=signal_map.parameters,
+        inputs=signal_map.commanded({}),
+        outputs=outputs,
+        step=signal_map.step,
+    ) as running:
+        yield Car(signal_map, running)
+
+
+def first_measurements(signal_map: SignalMap) -> dict[str, float]:
+    """What the vehicle reports after one idle step. A state of charge on the wrong scale is refused."""
+    with drive(signal_map) as car:
+        car.advance({})
+        measured = car.measure()
+    tie, soc = signal_map.measures["soc"], measured["soc"]
+    if not LOWEST_LIKELY_SOC < soc <= 1 + SOC_SLACK:
+        theirs = soc / tie.gain
+        if 1 < soc <= 100 and tie.gain == 1:
+            way_out = 'If it is a percentage, add unit = "%".'
+        elif soc > 0 and theirs <= 1 and tie.gain < 1:
+            way_out = 'If it is a fraction, give it no unit, or scale = 100 if the FMU declares "%".'
+        else:
+            way_out = "Check the variable, its unit and the parameters that set it."
+        raise InputError(
+            f'{signal_map.path}, measure.soc: "{tie.name}" starts at {theirs:.4g}, which reads as a state of charge '
+            f"of {soc:.4g}, where 1 is full. {way_out}"
+        )
+    return measured
