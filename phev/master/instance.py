@@ -168,7 +168,7 @@ class CoSimulation(Instance):
         if self.version == 2:
             return self._bound("DoStep", time, step, 1)
         stop = ctypes.c_bool()
-        event_stop_early_reached = [ctypes.c_bool(), stop, ctypes.c_bool(), ctypes.c_double()]
+        event_stop_early_reached: list[Any] = [ctypes.c_bool(), stop, ctypes.c_bool(), ctypes.c_double()]
         answers = [ctypes.byref(answer) for answer in event_stop_early_reached]
         do_step = self._bound("DoStep", time, step, ctypes.c_bool(True), *answers)
 

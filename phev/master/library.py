@@ -4,9 +4,11 @@ import contextlib
 import copy
 import ctypes
 import itertools
+import os
+import re
 import weakref
 from collections import deque
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +33,9 @@ class Log:
 
     def add(self, status: int, message: bytes | None) -> None:
         text = (message or b"").decode(errors="replace").strip()
+        text = re.sub(r"^Fatal py exception encountered: \[.*?\]\s*", "", text)  # PythonFMU's preamble
         messages = self.problems if status else self.remarks
-        if text not in messages:
+        if text and text not in messages:
             messages.append(text)
 
     def __str__(self) -> str:
@@ -109,6 +112,8 @@ def instantiate(fmu: Fmu, name: str, log: Log) -> Any:
 
             addLoggerProxy(ctypes.byref(callbacks))
         options: dict[str, Any] = {"callbacks": callbacks}
+        if Path(api.unzipDirectory, "resources", "slavemodule.txt").is_file():
+            api.fmi2Instantiate = partial(_instantiate_unescaped, api)
     else:
         options = {"logMessage": lambda _, status, category, message: log.add(status, message)}
     with contextlib.suppress(Exception):  # FMPy's bare Exception for a null instance
@@ -118,6 +123,12 @@ def instantiate(fmu: Fmu, name: str, log: Log) -> Any:
         with contextlib.suppress(fmi1.FMICallException):
             api.setDebugLogging(True, categories)
     return api
+
+
+def _instantiate_unescaped(api: Any, name: bytes, kind: int, guid: bytes, _uri: bytes, *rest: Any) -> Any:
+    """PythonFMU's binary crashes on any escape in the resource URI but %20."""
+    uri = b"file:///" + os.fsencode(Path(api.unzipDirectory, "resources").as_posix().lstrip("/"))
+    return type(api).fmi2Instantiate(api, name, kind, guid, uri, *rest)
 
 
 def free(fmu: Fmu, api: Any) -> None:

@@ -2,17 +2,20 @@
 
 import atexit
 import shutil
-import subprocess
 import tempfile
 import zipfile
 import zlib
 from functools import lru_cache
+from hashlib import sha256
 from pathlib import Path, PurePosixPath
 
 import fmpy
 
+from phev.fmu.compiler import find_compiler, run_compiler
+from phev.fmu.platforms import this_platform
+from phev.fmu.store import stored
 from phev.master.fmu import Fmu
-from plant_fmu.errors import InputError
+from plant_fmu.errors import InputError, RunError
 
 
 @lru_cache(maxsize=64)
@@ -52,16 +55,29 @@ def _compile(fmu: Fmu, folder: Path) -> None:
     others = ", ".join(sorted(path.name for path in folder.glob("binaries/*/"))) or "none"
     lack = f"{fmu.label} has no binary for {binary.parent.name} (it has: {others})"
     configurations = fmu.description.buildConfigurations
-    if not configurations:
+    if not configurations or not (folder / "sources").is_dir():
         raise InputError(f"{lack} and lists no sources. Export it for this platform, or with its source code.")
     own = (c for c in configurations if c.modelIdentifier == fmu.interface.modelIdentifier)
-    command = ["cc", "-shared", "-fPIC", "-O2", "-w", "-I.", f"-I{Path(fmpy.__file__).parent / 'c-code'}"]
+    options = ["-shared", "-fPIC", "-O2", "-w", "-I.", f"-I{Path(fmpy.__file__).parent / 'c-code'}"]
     for files in next(own, configurations[0]).sourceFileSets:
-        command += [f"-I./{name}" for name in files.includeDirectories]
-        command += [f"-D{d.name}={1 if d.value is None else d.value}" for d in files.preprocessorDefinitions]
-        command += [f"./{name}" for name in files.sourceFiles]
-    (folder / binary).parent.mkdir(parents=True, exist_ok=True)
-    command += ["-o", str(folder / binary), "-lm"]
-    built = subprocess.run(command, cwd=folder / "sources", capture_output=True, text=True, errors="replace")
-    if built.returncode:
-        raise InputError(f"{lack}, and its sources did not compile:\n{built.stderr[-1000:]}")
+        options += [f"-I./{name}" for name in files.includeDirectories]
+        options += [f"-D{d.name}={1 if d.value is None else d.value}" for d in files.preprocessorDefinitions]
+        options += [f"./{name}" for name in files.sourceFiles]
+    if fmu.description.fmiMajorVersion == 3:
+        options.append("-DFMI3_OVERRIDE_FUNCTION_PREFIX")
+    target = folder / binary
+    target.parent.mkdir(parents=True, exist_ok=True)
+
+    def build() -> dict[str, bytes]:
+        try:
+            run_compiler([*find_compiler(), *options, "-o", str(target), "-lm"], folder / "sources")
+        except (InputError, RunError) as error:
+            raise InputError(
+                f"{lack}, and its sources did not compile. Export it for this platform, or try `fmpy compile`. {error}"
+            ) from error
+        return {"binary": target.read_bytes()}
+
+    digest = sha256(repr(options).encode())
+    for source in sorted(filter(Path.is_file, folder.glob("sources/**/*"))):
+        digest.update(sha256(source.read_bytes()).digest())
+    shutil.copyfile(stored(f"compiled {this_platform()} {digest.hexdigest()}", build) / "binary", target)

@@ -1,0 +1,47 @@
+"""`phev export`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import phev
+from phev.cli import options
+from phev.cli.cycle_options import Reading, with_cycle_options
+from phev.cli.output import print_json, say
+
+
+@with_cycle_options
+def export(
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the FMUs.")] = Path("fmus"),
+    cycle: Annotated[str, typer.Option("--cycle", metavar="CYCLE", help="The cycle that cycle.fmu plays.")] = "us06",
+    strategy: options.Strategy = None,
+    vehicle: options.Vehicle = "paper",
+    plant: options.Plant = None,
+    native: options.Native = False,
+    fmi: Annotated[int, typer.Option(metavar="2|3", help="The version of FMI; 3 needs --native.")] = 2,
+    target: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PLATFORM", help="Also compile for this, such as x86_64-windows. May be repeated."),
+    ] = None,
+    settings: options.Set = None,
+    json: options.Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Write the plant, supervisor and cycle FMUs, and system.ssp."""
+    files = phev.export(
+        out,
+        cycle=phev.load_cycle(cycle, **reading),
+        strategy=strategy,
+        vehicle=vehicle,
+        plant=plant,
+        native=native,
+        fmi=fmi,
+        targets=target or (),
+        settings=options.parse_settings(settings),
+    )
+    if json:
+        print_json({"files": [str(file) for file in files]})
+    else:
+        say(*(f"Wrote {file}" for file in files))

@@ -1,0 +1,54 @@
+"""What a run gives, and its files."""
+
+import csv
+import json
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phev.master.stepping import Trace
+from phev.runs.folder import check_folder, publishing
+from phev.runs.setup import Setup
+from phev.runs.summary import audit_of, driven_vehicle
+
+FILES = ("trace.csv", "summary.json", "report.html")
+PARTIAL_TRACE = "trace.partial.csv"
+ROWS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One finished run, in SI units."""
+
+    summary: dict[str, Any]
+    """The content of summary.json."""
+    trace: Trace = field(repr=False)
+    """`time`, and an array for each port. A command in row k acted over the step that ended at `time[k]`."""
+    _setup: Setup = field(repr=False)
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write trace.csv, summary.json and report.html, all or none. Returns the report's path."""
+        from phev.report.run import run_page
+
+        folder = check_folder(folder, FILES)
+        page = run_page(self.summary, self.trace, driven_vehicle(self._setup), audit_of(self._setup, self.trace))
+        with publishing(folder) as draft:
+            write_trace(draft / "trace.csv", self.trace)
+            (draft / "summary.json").write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n", "utf-8")
+            (draft / "report.html").write_text(page, "utf-8", errors="replace")
+        (folder / PARTIAL_TRACE).unlink(missing_ok=True)
+        return folder / "report.html"
+
+
+def write_trace(path: Path, trace: Trace) -> None:
+    """A CSV file with a column for each port, to ten digits."""
+    line = ",".join(["%.10g"] * len(trace)) + "\n"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        # The apostrophe stops a spreadsheet from taking a port's name for a formula.
+        csv.writer(file, lineterminator="\n").writerow("'" * (name[:1] in "=+-@") + name for name in trace)
+        for first in range(0, len(trace["time"]), ROWS_AT_ONCE):
+            rows = np.column_stack([column[first : first + ROWS_AT_ONCE] for column in trace.values()]) + 0.0
+            file.write(line * len(rows) % tuple(rows.ravel().tolist()))
