@@ -44,8 +44,9 @@ class Layout:
 
     @property
     def identifier(self) -> str:
-        """The block's name as a C identifier, which names the FMU's binaries."""
-        return re.sub(r"^(?=\d)|\W", "_", self.block.name, flags=re.ASCII)
+        """The block's name as an identifier that C and CasADi accept, which names the FMU's binaries."""
+        words = "_".join(re.findall("[A-Za-z0-9]+", self.block.name))
+        return words if words[:1].isalpha() else f"block{words}"
 
     def having(self, *roles: Role) -> list[Slot]:
         return [slot for slot in self.slots if slot.role in roles]

@@ -46,10 +46,12 @@ def fmu_files(block: "Block", format: Format) -> dict[str, bytes]:
     # Imported here, since a run that finds its native FMUs in the cache needs no CasADi.
     from phev.fmu.documentation import own_licences, port_page
     from phev.fmu.layout import lay_out
+    from phev.fmu.native_fmu import native_files
     from phev.fmu.python_fmu import python_files
 
     layout = lay_out(block if format.native else replace(block, continuous=None))
-    files = python_files(layout, _guid(layout.block, format))
+    guid = _guid(layout.block, format)
+    files = native_files(layout, guid, format.fmi, format.targets) if format.native else python_files(layout, guid)
     files["documentation/index.html"] = port_page(block)
     return files | {f"documentation/licenses/{name}": text for name, text in own_licences().items()}
 
