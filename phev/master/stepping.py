@@ -92,7 +92,7 @@ class _Loop:
         for stage in reversed(self.stages):
             if status := stage.start(started, self.times[-1] + self.rig.step, cleanup):
                 raise self._failure(stage, status)
-            self._check_finite(0.0)
+            self._check_finite("at", 0.0)
             started.append(stage.component.name)
         self.rows[0] = self.signals.array
         self.filled = 1
@@ -111,7 +111,7 @@ class _Loop:
                     if status := advance():
                         raise self._failure(stage, status)
                 if weigh(zeros):  # 0 · x is NaN exactly where x is not finite
-                    self._check_finite(times[n])
+                    self._check_finite("at", times[n])
                 rows[n] = values
                 self.filled = n + 1
                 if interrupts:
@@ -127,17 +127,17 @@ class _Loop:
         warnings = tuple(f"{stage.label}: {text}" for stage in self.stages for text in stage.log.problems)
         return Recording(trace, np.array(self.step_times[: max(0, self.filled - 1)]), warnings)
 
-    def _check_finite(self, time: float) -> None:
+    def _check_finite(self, when: str, time: float) -> None:
         for stage in self.stages:
             name = stage.component.name
             for port in self.signals.ports[name]:
                 if not math.isfinite(value := self.signals.array[self.signals.index[name, port]]):
-                    raise Failed(f"{stage.label} gave {port} = {value} at t = {time:g} s. {stage.log}")
+                    raise Failed(f"{stage.label} gave {port} = {value} {when} t = {time:g} s. {stage.log}")
 
     def _failure(self, stage: Stage, status: int) -> Failed:
         assert stage.instance, "only FMUs return a status"
         message = stage.instance.failed(status, self.signals.time.value)
-        self._check_finite(self.signals.time.value)  # a NaN from an earlier stage is the real cause
+        self._check_finite("in the step from", self.signals.time.value)  # a NaN from an earlier stage is the real cause
         return Failed(message)
 
 

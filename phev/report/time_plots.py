@@ -133,7 +133,7 @@ def _scatter(line: Line) -> dict[str, Any]:
     return {
         "type": "scatter",
         "mode": "lines",
-        "name": html.escape(line.name),
+        "name": html.escape(line.name, quote=False),
         "x": time,
         "y": values,
         "line": style,

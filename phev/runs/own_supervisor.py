@@ -26,7 +26,7 @@ def declared_step(controller: Fmu) -> float:
 
 
 def wire(components: Sequence[Component]) -> tuple[list[Connection], list[str]]:
-    """Connect ports of the same name, converting declared units. The notes name the ports that stay open."""
+    """Connect ports of the same name, converting declared units. The warnings name the ports that stay open."""
     models = {component.name: component.model for component in components}
     controller, plant = models["supervisor"], models["plant"]
     connections = same_names(components)
@@ -40,13 +40,13 @@ def wire(components: Sequence[Component]) -> tuple[list[Connection], list[str]]:
             f"Give it at least one of {', '.join(commands)}."
         )
     offered = all_outputs(components[1:])
-    notes = [
+    warnings = [
         f"Nothing feeds the input {name} of {controller.label}, which keeps its start value. {suggest(name, offered)}"
         for name in controller.inputs
         if name not in offered
     ]
     if idle := [name for name in commands if name not in controller.outputs]:
-        notes.append(f"{controller.label} has no output {' or '.join(idle)}, so the plant takes 0 there.")
+        warnings.append(f"{controller.label} has no output {' or '.join(idle)}, so the plant takes 0 there.")
 
     def gain(connection: Connection) -> float:
         source, target = models[connection.source], models[connection.target]
@@ -57,7 +57,7 @@ def wire(components: Sequence[Component]) -> tuple[list[Connection], list[str]]:
             return _factor(controller, connection.output, _unit(target, connection.input))
         return 1.0
 
-    return [connection._replace(gain=gain(connection)) for connection in connections], notes
+    return [connection._replace(gain=gain(connection)) for connection in connections], warnings
 
 
 def _unit(fmu: Fmu, port: str) -> str | None:

@@ -40,7 +40,7 @@ class Setup:
     native: bool
     plant: Path | None
     """The signal map of a foreign plant."""
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
     request: Mapping[str, str]
     """The cycle, vehicle, plant and supervisor as they were named, for the record."""
 
@@ -83,11 +83,11 @@ def prepare(
     label = chosen.design.strategy if own is None else own.path.name if isinstance(own, Fmu) else "replay"
 
     def assemble(design: Design, native: bool) -> Setup:
-        rig, notes = _rig(trip, car, design, Format(native=native), signal_map, own, chosen.step)
+        rig, warnings = _rig(trip, car, design, Format(native=native), signal_map, own, chosen.step)
         rig = _with_values(rig, trip, chosen.parameters, foreign=signal_map is not None)
         rig = replace(rig, step=chosen.step or _default_step(rig, design, foreign=signal_map is not None, own=own))
         communication_points(rig, trip.duration)
-        return Setup(trip, car, design, rig, label, chosen.given, native, signal_map, (*trip.notes, *notes), request)
+        return Setup(trip, car, design, rig, label, chosen.given, native, signal_map, tuple(warnings), request)
 
     if not chosen.route_plan:
         return assemble(chosen.design, native)
@@ -124,11 +124,11 @@ def _rig(
         plant_part(vehicle).component(format),
         cycle_part(cycle, design.horizon if own is None else own_supervisor.horizon_of(own)).component(format),
     ]
-    connections, notes = (same_names(components), []) if own is None else own_supervisor.wire(components)
+    connections, warnings = (same_names(components), []) if own is None else own_supervisor.wire(components)
     commands = {c.output: Column(c.source, c.output, c.gain) for c in connections if c.source == "supervisor"}
     columns = all_outputs(components[::-1]) | commands | all_outputs(components[1:])
     columns.pop("time", None)
-    return Rig(components, connections, SAMPLE_TIME, columns), notes
+    return Rig(components, connections, SAMPLE_TIME, columns), warnings
 
 
 def _with_values(rig: Rig, cycle: Cycle, parameters: Mapping[str, Value], *, foreign: bool) -> Rig:

@@ -68,8 +68,8 @@ def summarise(setup: Setup, recording: Recording) -> dict[str, Any]:
         "vehicle": setup.vehicle.name,
         **figures,
         "fell_behind": sorted(worst, key=lambda stretch: stretch["start_s"]),
-        "warnings": [*_warnings(figures, behind), *recording.warnings],
-        "notes": list(setup.notes),
+        "warnings": [*setup.warnings, *_warnings(figures, behind), *recording.warnings],
+        "notes": list(cycle.notes),
         "setup": record(setup),
     }
 

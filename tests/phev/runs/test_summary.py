@@ -1,0 +1,109 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import phev
+from phev.master.rig import Controller
+from phev.master.stepping import Recording
+from phev.report.formats import FIGURES
+from phev.runs.correction import equivalence_factor
+from phev.runs.result import Result
+from phev.runs.running import execute
+from phev.runs.setup import prepare
+from phev.runs.summary import summarise
+from plant_fmu.components.engine import fuel_power, max_power
+from plant_fmu.parameters import with_parameters
+from plant_fmu.vehicle_file import load_vehicle
+
+CRUISE = phev.Cycle(name="cruise", time=[0, 100], speed=[20, 20])
+CONTRACT = """duration_s distance_m fuel_kg fuel_corrected_kg mpg l_per_100km soc_start soc_end soc_min soc_max
+speed_error_rms_mps speed_error_max_mps engine_starts mode_switches solver_fallbacks step_time_median_s step_time_max_s
+energy_residual"""
+
+
+def cruising(u_ed, mode):
+    """The engine holds the speed, whatever the drive does."""
+
+    def decide(time, inputs):
+        v, p_ice = inputs
+        return p_ice / 66e3 + 0.05 * (20 - v) + 1e-6, u_ed, mode
+
+    controller = Controller(("v", "p_ice"), ("u_ice", "u_ed", "mode"), decide)
+    return execute(prepare(CRUISE, supervisor=controller)).summary
+
+
+@pytest.fixture(scope="module")
+def foreign(driver):
+    return replace(prepare(CRUISE, supervisor=driver(), settings={"step": 25}), plant=Path("car.toml"))
+
+
+def recording(**columns):
+    trace = {"time": [0, 25, 50, 75, 100], "v": [20, 20, 16, 23, 20], "soc": [0.6, 0.4, 0.7, 0.6, 0.6], **columns}
+    return Recording({name: np.array(values, float) for name, values in trace.items()}, np.array([1, 2, 3, 10.0]), ())
+
+
+def test_figures_by_hand(foreign):
+    gallon = 3.785411784 * 0.843
+    columns = {
+        "fuel": [1, 1, 1, 1, 1 + gallon],
+        "distance": [0, 0, 0, 0, 16093.44],
+        "mode": [0, 1, 1, 0, 1],
+        "engine_on": [0, 1, 0, 1, 1],
+        "status": [0, 1, 2, 3, 0],
+    }
+    summary = summarise(foreign, recording(**columns))
+    assert (
+        set(CONTRACT.split()) <= FIGURES.keys() == {k for k, v in summary.items() if k in FIGURES or type(v) is float}
+    )
+    expected = {
+        "mpg": 10,
+        "l_per_100km": 23.52146,
+        "fuel_corrected_kg": gallon,
+        "soc_min": 0.4,
+        "soc_max": 0.7,
+        "speed_error_rms_mps": 5**0.5,
+        "speed_error_max_mps": 4,
+        "engine_starts": 2,
+        "mode_switches": 2,
+        "solver_fallbacks": 2,
+        "step_time_median_s": 2.5,
+        "step_time_max_s": 10,
+    }
+    assert {key: summary[key] for key in expected} == pytest.approx(expected)
+
+
+def test_only_deciding_steps_are_timed(foreign):
+    summary = summarise(foreign, recording(samples=[0, 1, 1, 2, 2]))
+    assert (summary["step_time_median_s"], summary["step_time_max_s"]) == (2, 3)
+
+
+def test_what_a_plant_cannot_supply_is_null_and_the_report_says_so(foreign, tmp_path):
+    bare = recording()
+    summary = summarise(foreign, bare)
+    assert summary["distance_m"] == 25 * (20 + 18 + 19.5 + 21.5)
+    assert {summary[key] for key in ("fuel_kg", "mpg", "fuel_corrected_kg", "engine_starts", "energy_residual")} == {
+        None
+    }
+    report = Result(summary, bare.trace, foreign).save(tmp_path).read_text("utf-8")
+    assert "lacks the engine&#39;s speed or power" in report
+    assert "reports neither its losses nor its powers" in report
+
+
+def test_the_correction_lies_between_what_charging_costs_and_what_assisting_saves():
+    plain, assisted, charging = cruising(0, 0), cruising(0.2, 0), cruising(0.2, 1)
+    assert assisted["fuel_kg"] < plain["fuel_kg"] < charging["fuel_kg"]
+    for run in (assisted, charging):
+        assert 0 < run["fuel_corrected_kg"] - plain["fuel_corrected_kg"] < 0.6 * abs(run["fuel_kg"] - plain["fuel_kg"])
+
+
+def test_with_a_lossless_electric_path_the_factor_is_the_engines_marginal_fuel():
+    vehicle = load_vehicle("paper")
+    ideal = {"cvt_efficiency": 1, "coupling_engine_efficiency": 1, "coupling_drive_efficiency": 1}
+    for way in ("charge", "discharge"):
+        ideal |= {f"battery_{way}_d1": 0, f"battery_{way}_d3": 0, f"battery_{way}_d4": 1}
+    # The drive is as efficient one way as the other, which cancels in the geometric mean.
+    half = max_power(vehicle, 20.0) / 2
+    slope = (fuel_power(vehicle, half + 1, 20.0) - fuel_power(vehicle, half - 1, 20.0)) / 2
+    assert equivalence_factor(with_parameters(vehicle, ideal)) == pytest.approx(slope, rel=0.06)
