@@ -108,7 +108,7 @@ def _guess(description: ModelDescription, port: Variable, variable: ModelVariabl
         kind_of(variable) != "real" and port.kind == "real"
     ):
         return None
-    parts, quantities = _MEANINGS[port.name]
+    parts, quantities = _MEANINGS.get(port.name, ((), ()))
     if port.unit == "N" and not unit:
         bridged = "torque" in _meanings(_QUANTITIES, name | text)
     if variable.name == port.name:

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from math import isclose
+from types import ModuleType
 from typing import Literal
 
 import casadi as ca
+import numpy as np
 from fmpy.model_description import ModelDescription, ModelVariable
 
 from phev.foreign.map_file import Entry
@@ -23,7 +25,7 @@ _OTHER_UNITS = {"m/s": "km/h", "rad/s": "rpm", "W": "kW", "kg/s": "g/s", "kg": "
 class Link:
     """Our value is `gain` times theirs, or the angle of that slope. Both ways work on numbers and on expressions."""
 
-    port: str
+    port: Variable
     name: str
     unit: str
     """Theirs, as they spell it."""
@@ -34,19 +36,31 @@ class Link:
     maximum: float | None = None
     """The range that the FMU declares, in its own unit."""
 
+    @property
+    def variable(self) -> Variable:
+        """The port as a supervisor for this vehicle declares it."""
+        return Variable(
+            self.name, self.unit, self.port.description, float(self.theirs(self.port.start)), kind=self.kind
+        )
+
     def ours(self, theirs: Expr) -> Expr:
-        return ca.atan(self.gain * theirs) if self.slope else self.gain * theirs
+        return _maths(theirs).atan(self.gain * theirs) if self.slope else self.gain * theirs
 
     def theirs(self, ours: Expr) -> Expr:
         """Their value, within their range, and whole if their type needs that."""
-        value = (ca.tan(ours) if self.slope else ours) / self.gain
+        maths = _maths(ours)
+        value = (maths.tan(ours) if self.slope else ours) / self.gain
         if self.minimum is not None:
-            value = ca.fmax(value, self.minimum)
+            value = maths.fmax(value, self.minimum)
         if self.maximum is not None:
-            value = ca.fmin(value, self.maximum)
+            value = maths.fmin(value, self.maximum)
         if self.kind == "boolean":
             return 1.0 * (value > 0)
-        return ca.floor(value + 0.5) if self.kind == "integer" else value
+        return maths.floor(value + 0.5) if self.kind == "integer" else value
+
+
+def _maths(value: Expr) -> ModuleType:
+    return ca if isinstance(value, ca.SX) else np
 
 
 def kind_of(variable: ModelVariable) -> Kind | None:
@@ -101,7 +115,8 @@ def link(description: ModelDescription, port: Variable, variable: ModelVariable,
         )
     low, high = (float(bound) if (bound := declared(variable, end)) else None for end in ("min", "max"))
     gain = entry.sign * entry.scale * bridged.factor
-    return Link(port.name, variable.name, spelling, kind, gain, port.name == "grade" and not unit.angular, low, high)
+    slope = port.name == "grade" and not unit.angular
+    return Link(port, variable.name, declared(variable, "unit") or spelling, kind, gain, slope, low, high)
 
 
 def converted(description: ModelDescription, variable: ModelVariable, value: float, given: str, place: str) -> float:

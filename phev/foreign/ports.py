@@ -41,6 +41,8 @@ COMMANDS = _table(
     Variable("engine_on", "1", "Whether the engine is to run", kind="boolean"),
     Variable("grade", "rad", "Road grade, positive uphill"),
     Variable("v_ref", "m/s", "Speed for the vehicle's own driver to follow"),
+    Variable("v_ref_1", "m/s", "Speed to follow, one sample ahead"),
+    Variable("v_ref_2", "m/s", "Speed to follow, two samples ahead"),
 )
 
 ENGINE_COMMANDS = ("tau_ice_ref", "p_ice_ref", "u_ice")

@@ -48,10 +48,21 @@ def drive(signal_map: SignalMap) -> Iterator[Car]:
 
 def first_measurements(signal_map: SignalMap) -> dict[str, float]:
     """What the vehicle reports after one idle step. A state of charge on the wrong scale is refused."""
+    return _trial_step(signal_map)[1]
+
+
+def first_soc(signal_map: SignalMap) -> tuple[float, bool]:
+    """The state of charge at the start, checked, and whether the vehicle reports it only after its first step."""
+    before, after = (measured["soc"] for measured in _trial_step(signal_map))
+    return before or after, before == 0
+
+
+def _trial_step(signal_map: SignalMap) -> tuple[dict[str, float], dict[str, float]]:
     with drive(signal_map) as car:
+        before = car.measure()
         car.advance({})
-        measured = car.measure()
-    tie, soc = signal_map.measures["soc"], measured["soc"]
+        after = car.measure()
+    tie, soc = signal_map.measures["soc"], after["soc"]
     if not LOWEST_LIKELY_SOC < soc <= 1 + SOC_SLACK:
         theirs = soc / tie.gain
         if 1 < soc <= 100 and tie.gain == 1:
@@ -64,4 +75,4 @@ def first_measurements(signal_map: SignalMap) -> dict[str, float]:
             f'{signal_map.path}, measure.soc: "{tie.name}" starts at {theirs:.4g}, which reads as a state of charge '
             f"of {soc:.4g}, where 1 is full. {way_out}"
         )
-    return measured
+    return before, after

@@ -35,6 +35,11 @@ class SignalMap:
         """Whether the vehicle follows the speed by itself, and leaves only the split to us."""
         return bool(self.measures.keys() & DEMANDS)
 
+    @property
+    def names(self) -> set[str]:
+        """Those of the FMU's variables that are tied to a port."""
+        return {tie.name for tie in (*self.measures.values(), *self.commands.values())}
+
     def measured(self, theirs: Mapping[str, float]) -> dict[str, float]:
         """Our measurements in SI, from their outputs by name."""
         return {port: tie.ours(theirs[tie.name]) for port, tie in self.measures.items()}
@@ -100,7 +105,7 @@ def _check_complete(measures: dict[str, Link], commands: dict[str, Link], path: 
         if port not in measures:
             raise InputError(f"{path}, measure: {port} is missing ({MEASURES[port].description.lower()}). Add it.")
     has_driver = bool(measures.keys() & DEMANDS)
-    if "v_ref" in commands and not has_driver:
+    if not has_driver and any(port.startswith("v_ref") for port in commands):
         raise InputError(
             f"{path}, command.v_ref: a vehicle that follows the speed by itself must say what its driver demands. "
             "Add p_demand or f_demand to [measure], or remove v_ref."
