@@ -90,7 +90,7 @@ def _equations(
         "e_slip_loss": flow.slip_loss,
         "e_coupling_loss": flow.coupling_loss,
         "e_drive_loss": flow.drive_loss,
-        "e_battery_loss": -battery.energy_per_soc(vehicle.battery, soc) * soc_rate - flow.p_bat,
+        "e_battery_loss": battery.loss(vehicle.battery, soc, soc_rate, flow.p_bat),
         "e_brake": flow.p_fr,
         "e_drag": body.drag(vehicle.body, v) * v,
         "e_rolling": body.rolling(vehicle.body, grade) * v,

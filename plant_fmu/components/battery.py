@@ -40,6 +40,11 @@ def energy_per_soc(battery: Battery, soc: Expr) -> Expr:
     return battery.energy / soc_factor(battery.discharge, soc, 0.0)
 
 
+def loss(battery: Battery, soc: Expr, rate: Expr, p_bat: Expr) -> Expr:
+    """The stored energy that does not reach the terminals, or the reverse, in W. `rate` is that of the SOC."""
+    return -energy_per_soc(battery, soc) * rate - p_bat
+
+
 def stored_energy(battery: Battery, soc: float) -> float:
     """The integral of `energy_per_soc` from empty, in J."""
     nodes, weights = np.polynomial.legendre.leggauss(12)

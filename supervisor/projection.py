@@ -1,0 +1,68 @@
+"""The ways back from an embedded mode to a switched one (the paper's section 4.3).
+
+Time is cut into switching periods. The norm rule gives a period one mode. Duty-cycle switching (PWM) gives it both, in
+the embedded shares, starting with the mode in which the period before ended. All of it takes numbers or symbols.
+"""
+
+from collections.abc import Sequence
+
+import casadi as ca
+
+from plant_fmu.block import Expr
+from plant_fmu.flow import Controls
+from plant_fmu.maths import clip, fmax, fmin, where
+
+WHOLE = 1e-3
+"""An embedded mode this close to 0 or 1 is whole."""
+
+
+def is_fractional(mode: Expr) -> Expr:
+    return (mode > WHOLE) * (mode < 1 - WHOLE)
+
+
+def norm_rule(controls: Sequence[Controls], members: Sequence[Expr]) -> Expr:
+    """The mode whose weighted controls have the larger norm, averaged over the intervals whose `members` is 1."""
+    motoring, generating = 0.0, 0.0
+    for u, member in zip(controls, members, strict=True):
+        motoring += member * ca.vertcat((1 - u.mode) * u.u_ice, (1 - u.mode) * u.u_fr, u.u_em)
+        generating += member * ca.vertcat(u.mode * u.u_ice, u.mode * u.u_fr, u.u_gen)
+    return ca.sumsqr(motoring) < ca.sumsqr(generating)
+
+
+def mean_duty(controls: Sequence[Controls], members: Sequence[Expr]) -> Expr:
+    """The embedded mode, averaged over the intervals whose `members` is 1."""
+    duty = sum(member * u.mode for u, member in zip(controls, members, strict=True)) / sum(members)
+    return where(is_fractional(duty), duty, duty > 0.5)
+
+
+def time_generating(duty: Expr, first_mode: Expr, start: Expr, end: Expr) -> Expr:
+    """The time spent generating between two points of a period. All three are fractions of that period."""
+    begins = (1 - first_mode) * (1 - duty)
+    return clip(end, begins, begins + duty) - clip(start, begins, begins + duty)
+
+
+def mode_after(duty: Expr, first_mode: Expr) -> Expr:
+    """The mode in which a period ends."""
+    return where(is_fractional(duty), 1 - first_mode, duty > 0.5)
+
+
+def mode_at(duty: Expr, first_mode: Expr, periods: Expr) -> Expr:
+    """The mode at some time, counted in periods, into a run of periods with one duty."""
+    whole = ca.floor(periods)
+    first = where(ca.fmod(whole, 2), mode_after(duty, first_mode), first_mode)
+    return where(first, periods - whole < duty, periods - whole >= 1 - duty)
+
+
+def samples_in_period(switching_period: Expr, h: Expr) -> Expr:
+    """A period that is longer than a sample is rounded up to whole samples."""
+    return fmax(ca.ceil(switching_period / h - 1e-9), 1)
+
+
+def periods_in_sample(switching_period: Expr, h: Expr) -> Expr:
+    """A period that is shorter than a sample is rounded up to divide it. Zero stands for one sample."""
+    return where(switching_period > 0, fmax(ca.floor(h / fmax(switching_period, 1e-9) + 1e-9), 1), 1)
+
+
+def own_controls(controls: Controls) -> tuple[Expr, Expr]:
+    """The paper's u_EM and u_GEN: the weighted controls over their modes' shares of the time."""
+    return fmin(controls.u_em / fmax(1 - controls.mode, 1e-9), 1), fmin(controls.u_gen / fmax(controls.mode, 1e-9), 1)

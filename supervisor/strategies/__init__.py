@@ -1,0 +1,1 @@
+"""The strategies. Each turns a situation into a command; the supervisor block does all that they share."""

@@ -1,0 +1,100 @@
+"""The paper's NMPC: solve the embedded problem, project its modes, and solve again with those fixed."""
+
+from dataclasses import replace
+
+import casadi as ca
+
+from plant_fmu.block import Expr, Variable
+from plant_fmu.flow import Controls
+from plant_fmu.loops import call_if
+from supervisor import projection
+from supervisor.design import Design
+from supervisor.indices import index_parameters, paper_problem
+from supervisor.limits import soc_floor
+from supervisor.situation import Context, Strategy, as_vector, kernel
+from supervisor.strategies.predictive import first_command, shifted, solver_for
+from supervisor.transcription import FREE, GENERATING, IDLE_MODE, MOTORING, Cost, Problem, controls_of
+from supervisor.window import STATES, build_window, intervals_of
+
+RESERVE_WEIGHT = 3e6
+"""On the squared SOC missing from the launch reserve. The paper's own weight would be too slow to refill it."""
+
+
+def parameters(design: Design) -> tuple[Variable, ...]:
+    period = "Shortest switching period of the drive's mode; 0 for one sample"
+    return (*index_parameters(design.index), Variable("switching_period", "s", period, 0.0, 0.0, 600.0))
+
+
+def soc_weight(context: Context) -> Expr:
+    """The sliding weight: the nominal one times the share of the trip that is over when the window ends.
+
+    It stays at the nominal weight once the trip's end is passed, and when the trip's length is unknown.
+    """
+    window_end, trip = (context.now.sample + context.design.horizon) * context.h, context.values["trip_duration"]
+    return context.values["c_bat"] * ca.if_else(window_end < trip, window_end / trip, 1)
+
+
+def window_problem(context: Context) -> Problem:
+    problem = paper_problem(context.vehicle, context.design.index, context.values, context.h, soc_weight(context))
+    floor = soc_floor(context)
+    weight = RESERVE_WEIGHT * (context.now.soc < floor)
+    return replace(problem, terminal=lambda end: problem.terminal(end) + Cost(((weight, end.soc - floor),)))
+
+
+def build(context: Context) -> Strategy:
+    """The memory is (warm, the duty and first mode of the present switching period, the last solution)."""
+    design, problem, embedded = context.design, window_problem(context), intervals_of(context)
+    duties = ca.SX.sym("duty", design.horizon)
+    intervals = [interval._replace(duty=duties[k]) for k, interval in enumerate(embedded)]
+    solver = solver_for(context, build_window(context, problem, intervals, duties))
+    warm, period, solution = ca.SX.sym("warm"), ca.SX.sym("period", 2), ca.SX.sym("solution", solver.size)
+    s, p = context.s, context.p
+
+    guess = shifted(context, solver, solution, warm)
+    if problem.mode_matters:
+        # A mode with no share of the time has no gradient to win one back with.
+        guess[STATES + IDLE_MODE, :] = 0.5
+    prepare = kernel("prepare", [ca.vertcat(warm, period, solution), s, p], [solver.guess(guess)])
+
+    columns = solver.columns(solution)
+    controls = [controls_of(problem, columns[STATES:, k], interval) for k, interval in enumerate(embedded)]
+    fixed, next_period = _project(context, controls, period)
+    changed = ca.norm_inf(fixed - ca.vertcat(*(u.mode for u in controls))) > projection.WHOLE
+    reused = ca.SX(columns)
+    for k, u in enumerate(controls):
+        u_em, u_gen = projection.own_controls(
+            controls_of(problem, columns[STATES:, k], embedded[k]._replace(max_em=1, max_gen=1))
+        )
+        reused[STATES + MOTORING, k], reused[STATES + GENERATING, k] = (1 - fixed[k]) * u_em, fixed[k] * u_gen
+    switched = ca.vertcat(solution[:2], ca.vec(reused))
+    project = kernel("project", [solution, period, s, p], [switched, fixed, next_period, changed])
+    answer = as_vector(first_command(context, problem, solver, solution, intervals[0]))
+    command = kernel("command", [solution, duties, s, p], [answer])
+
+    memory, s, p = prepare.mx_in()
+    found = solver.solve(prepare(memory, s, p), ca.vertcat(s, p, ca.DM.ones(design.horizon) * FREE))
+    found, fixed, period, changed = project(found, memory[1:3], s, p)
+    if design.resolve:
+        # Modes that were whole already leave nothing to solve. The reference solver follows the paper to the letter.
+        found = call_if(changed if design.solver == "sqp" else 1, solver.solve, [found, ca.vertcat(s, p, fixed)])
+    return Strategy(ca.Function("decide", [memory, s, p], [ca.vertcat(1, period, found), command(found, fixed, s, p)]))
+
+
+def _project(context: Context, controls: list[Controls], period: Expr) -> tuple[Expr, Expr]:
+    """Each interval's duty, and the duty and first mode of the period that the first interval is in."""
+    length = projection.samples_in_period(context.values["switching_period"], context.h)
+    samples = [context.now.sample + k for k in range(len(controls))]
+    numbers = [ca.floor(sample / length) for sample in samples]
+    rule = projection.norm_rule if context.design.projection == "norm" else projection.mean_duty
+    (duty, first_mode), last_mode = ca.vertsplit(period), context.now.mode
+    duties, periods = [], []
+    for sample, number in zip(samples, numbers, strict=True):
+        position = sample - number * length
+        opens = position == 0
+        duty = ca.if_else(opens, rule(controls, [other == number for other in numbers]), duty)
+        first_mode = ca.if_else(opens, last_mode, first_mode)
+        last_mode = projection.mode_after(duty, first_mode)
+        share = length * projection.time_generating(duty, first_mode, position / length, (position + 1) / length)
+        duties.append(ca.if_else(projection.is_fractional(share), share, share > 0.5))
+        periods.append(ca.vertcat(duty, first_mode))
+    return ca.vertcat(*duties), periods[0]
