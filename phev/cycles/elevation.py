@@ -1,0 +1,40 @@
+"""The grade of a road from noisy elevations."""
+
+import numpy as np
+
+from phev.cycles.cycle import Floats
+
+SMOOTHING = 100.0
+"""The standard deviation of the weights along the road, in m."""
+STEEPEST = 0.25
+"""The sine of the steepest grade that an elevation is believed to show."""
+_GRID = 10.0
+
+
+def grade_along(distance: Floats, measured_at: Floats, elevation: Floats, joined: np.ndarray) -> Floats:
+    """The grade in rad at each distance: the slope of a straight line fitted with Gaussian weights.
+
+    `joined` says of each pair of elevations whether the car was driven from one to the other.
+    """
+    rises = np.where(joined & ~_is_lost_fix(measured_at, elevation), np.diff(elevation), 0)
+    places, place_of = np.unique(measured_at, return_inverse=True)
+    if places.size < 2:
+        return np.zeros(distance.size)
+    heights = np.bincount(place_of, np.append(0, np.cumsum(rises))) / np.bincount(place_of)
+    grid, step = np.linspace(places[0], places[-1], 2 + int(np.ptp(places) / _GRID), retstep=True)
+    reach = min(int(4 * SMOOTHING / step), grid.size)
+    offsets = step * np.arange(-reach, reach + 1)
+    weights = np.exp(-0.5 * (offsets / SMOOTHING) ** 2)
+
+    def moment(values: Floats, power: int) -> Floats:
+        return np.correlate(np.pad(values, reach), weights * offsets**power, mode="valid")
+
+    ones, profile = np.ones(grid.size), np.interp(grid, places, heights)
+    w, x, xx, z, xz = moment(ones, 0), moment(ones, 1), moment(ones, 2), moment(profile, 0), moment(profile, 1)
+    slope = (w * xz - x * z) / (w * xx - x**2)
+    return np.arcsin(np.clip(np.interp(distance, grid, slope), -STEEPEST, STEEPEST))
+
+
+def _is_lost_fix(measured_at: Floats, elevation: Floats) -> np.ndarray:
+    """Cliffs, as where a receiver gives 0 until it has a fix."""
+    return np.abs(np.diff(elevation)) > 30 + np.diff(measured_at)

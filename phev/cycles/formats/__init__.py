@@ -1,0 +1,1 @@
+"""Turn each kind of trip file into tables of named columns."""

@@ -1,0 +1,82 @@
+"""Text with commas, semicolons, tabs, bars or spaces between its cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from phev.cycles.cells import is_value
+from phev.cycles.formats.grid import COMMENT, Row, grid_table
+from phev.cycles.limits import check_shape
+from phev.cycles.table import Table
+from plant_fmu.errors import InputError
+
+_SPACE = " "
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\s)\]]*[)\]])?)')
+
+
+def read_delimited(place: str, text: str, decimal: str | None) -> list[Table]:
+    check_shape(place, max(text.count("\n"), text.count("\r")), 1)
+    separator = _separator(text, decimal)
+    check_shape(place, 1, text.count(separator) if separator != _SPACE else 1)
+    rows = _rows(place, io.StringIO(text, newline=None), separator)
+    table = grid_table(place, rows, aligned=separator != _SPACE, line_word="line")
+    if table is None:
+        return []
+    if separator == ",":
+        _check_width(table)
+    return [table]
+
+
+def _separator(text: str, decimal: str | None) -> str:
+    """Judged on the later of the first lines, which are data. A comma may be a decimal mark, so it comes late."""
+    head = islice(io.StringIO(text[: 2**20], newline=None), 1000)
+    lines = [line[:5000].strip("\n ") for line in head if re.search(r"\d", line) and not COMMENT.match(line)]
+    lines = lines[len(lines) // 2 :][-50:]
+    unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines]
+    for separator in "\t;|":
+        if 2 * sum(separator in line and f",{separator}" not in line for line in unquoted) > len(lines):
+            return separator
+    if decimal == "comma" and lines == unquoted:
+        return _SPACE
+
+    def share_of_values(separator: str) -> float:
+        rows = [row.cells for line in lines for row in _rows("", [line], separator)]
+        return sum(sum(is_value(cell.strip()) for cell in cells) / len(cells) for cells in rows if len(cells) > 1)
+
+    if sum(bool(re.search(r"[^\d\s],|,[^\d]|\.\d+,|:\d+,.*\.", line)) for line in unquoted) * 2 > len(lines):
+        return ","  # these commas cannot be decimal marks
+    return max((",", _SPACE), key=share_of_values)
+
+
+def _rows(place: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    if separator == _SPACE:
+        for number, line in enumerate(lines, 1):
+            yield Row(number, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)])
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    start = 1
+    swallowed_row = re.compile(rf"\n\d[^\n]*{re.escape(separator)}\s*[-\d]")
+    try:
+        for cells in reader:
+            if reader.line_num > start and any(map(swallowed_row.search, cells)):
+                raise csv.Error
+            yield Row(start, cells)
+            start = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{place}, line {start}: a quotation mark is not closed, or a cell is too long. Correct it."
+        ) from None
+
+
+def _check_width(table: Table) -> None:
+    """`1,12,5` under `time,speed` may be 12.5."""
+    named = max((column.number for column in table.columns if column.name), default=len(table.columns))
+    for column in table.columns[named : named + 1]:
+        for row, cell in enumerate(column.cells.tolist()):
+            if cell.isdigit():
+                raise InputError(
+                    f"{table.place}, line {table.lines[row]}: it has more cells than the {named} headings, so a comma "
+                    "may be a decimal mark. Save the file with semicolons or decimal points, or name every column."
+                )

@@ -1,0 +1,98 @@
+"""From the rows of a recording to samples that can be joined by straight lines: order, repeats, spikes and gaps."""
+
+import numpy as np
+
+from phev.cycles.cycle import Floats
+from phev.cycles.signals.track import Track
+from phev.cycles.table import counted
+
+STANDING = 0.5
+"""In m/s. A sensor at rest may read this much, of either sign."""
+_RAMP = 1.5
+"""In m/s², into and out of a gap that is a stop."""
+_DENSE = 3.0
+"""In s. Rows that are usually closer than this are a recording, not the corners of a profile."""
+_LONGEST_DROPOUT = 120.0
+_LONGEST_TUNNEL = 1200.0
+_JUMP = 1e-3
+"""In s, the time that a step in a profile is given."""
+
+
+def is_dense(time: Floats) -> bool:
+    return bool(np.median(np.diff(np.unique(time))) <= _DENSE)
+
+
+def longest_step(time: Floats) -> float:
+    """The longest time between rows that is not a gap."""
+    return 15.0 if is_dense(time) else max(300.0, 10 * float(np.median(np.diff(np.unique(time)))))
+
+
+def without_repeats(time: Floats, values: Floats, *, steps: bool) -> tuple[Floats, Floats]:
+    """Values at one time are averaged, or else are the two sides of a step."""
+    distinct, first, counts = np.unique(time, return_index=True, return_counts=True)
+    if not steps:
+        return distinct, np.add.reduceat(values, first) / counts
+    before, after = values[first], values[first + counts - 1]
+    jumps = np.flatnonzero((before != after) & (np.diff(distinct, prepend=-np.inf) > 2 * _JUMP))
+    jumps = jumps[jumps > 0]
+    return np.insert(distinct, jumps, distinct[jumps] - _JUMP), np.insert(after, jumps, before[jumps])
+
+
+def spikes(time: Floats, speed: Floats) -> np.ndarray:
+    """Single samples of a recording that leave their neighbours and return at more than any tyre allows."""
+    found = np.zeros(speed.size, dtype=bool)
+    if speed.size >= 20:
+        change = np.diff(speed)
+        violent = np.abs(change) > 15 * np.maximum(np.diff(time), 0.7)
+        found[1:-1] = violent[:-1] & violent[1:] & (change[:-1] * change[1:] < 0)
+    return found
+
+
+def parking_gaps(
+    time: Floats, speed: Floats, track: Track | None, max_gap: float | None
+) -> tuple[np.ndarray, list[str]]:
+    """For each step, whether the car stood through it. Through other gaps it drove on, unrecorded."""
+    steps = np.diff(time)
+    gaps = steps > (max_gap or longest_step(time))
+    driven = np.zeros(steps.size, dtype=bool)
+    if max_gap is None:
+        mean = (speed[1:] + speed[:-1]) / 2
+        driven = (np.minimum(speed[1:], speed[:-1]) > 4 * STANDING) & (steps <= _LONGEST_DROPOUT)
+        if track:
+            moved = track.between(time[:-1], time[1:]) > np.maximum(mean / 2, 4 * STANDING) * steps
+            known = (time[:-1] >= track.time[0]) & (time[1:] <= track.time[-1])
+            driven = np.where(known, moved & (steps <= _LONGEST_TUNNEL), driven)
+        if speed.size < 50 and not is_dense(time):  # a cruise in a typed profile
+            gaps &= speed[1:] != speed[:-1]
+    kinds = (
+        (gaps & ~driven, "taken as a stop (parked)", "--max-gap drives through shorter gaps"),
+        (gaps & driven, "driven through, as the car was moving", "--max-gap makes longer gaps stops"),
+    )
+    notes = []
+    for which, treatment, option in kinds:
+        if which.any():
+            longest = int(np.argmax(steps * which))
+            notes.append(
+                f"{counted(which.sum(), 'gap')} in the recording, {steps[which].sum():.0f} s in all, {treatment}. "
+                f"The longest is {steps[longest]:.0f} s, from {time[longest] - time[0]:.0f} s. {option}."
+            )
+    return gaps & ~driven, notes
+
+
+def with_stops(time: Floats, speed: Floats, parked: np.ndarray) -> tuple[Floats, Floats]:
+    """The car brakes to rest as each gap opens, and pulls away just in time for its end."""
+    before = np.flatnonzero(parked)
+    most = np.diff(time)[before] / 3
+    halt = time[before] + np.minimum(speed[before] / _RAMP, most)
+    leave = time[before + 1] - np.minimum(speed[before + 1] / _RAMP, most)
+    times, first = np.unique(np.concatenate([time, halt, leave]), return_index=True)
+    return times, np.append(speed, np.zeros(2 * before.size))[first]
+
+
+def shortened_stops(time: Floats, speed: Floats, longest: float) -> Floats:
+    """The times, with every stop squeezed to at most `longest`."""
+    steps = np.diff(time)
+    standing = (speed[1:] == 0) & (speed[:-1] == 0)
+    stop = np.cumsum(~standing)
+    lengths = np.bincount(stop, steps * standing)[stop]
+    return np.append(0, np.cumsum(np.where(standing, steps * longest / np.maximum(lengths, longest), steps)))

@@ -1,0 +1,88 @@
+"""How far the car has gone by its positions or its odometer: a check on the speed, or the source of it."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from phev.cycles.cells import numbers
+from phev.cycles.cycle import MAX_SPEED, Floats
+from phev.cycles.headings import DISTANCE, LATITUDE, LONGITUDE, Match
+from phev.cycles.signals.choosing import matching, own_unit
+from phev.cycles.table import Table
+from plant_fmu.errors import InputError
+
+_EARTH_RADIUS = 6_371_008.8
+_SHORTEST_BASE = 1.0
+"""In s, to either side. Over less, the rounding of positions drowns the speed."""
+
+
+@dataclass(frozen=True)
+class Track:
+    time: Floats
+    """Strictly increasing."""
+    distance: Floats
+    source: str
+
+    def between(self, start: Floats, end: Floats) -> Floats:
+        return np.interp(end, self.time, self.distance) - np.interp(start, self.time, self.distance)
+
+    def speed(self, longest_step: float) -> Floats:
+        """Central differences, which keep the distance. They do not reach across a longer step."""
+        gaps = np.flatnonzero(np.diff(self.time) > longest_step)
+        stretch = np.searchsorted(gaps, np.arange(self.time.size))
+        first, last = self.time[np.append(0, gaps + 1)][stretch], self.time[np.append(gaps, -1)][stretch]
+        start = np.maximum(np.minimum(np.append(-np.inf, self.time[:-1]), self.time - _SHORTEST_BASE), first)
+        end = np.minimum(np.maximum(np.append(self.time[1:], np.inf), self.time + _SHORTEST_BASE), last)
+        return self.between(start, end) / np.where(end > start, end - start, np.inf)
+
+
+def find_track(table: Table, time: Floats, decimal: str | None) -> Track | None:
+    """Columns that cannot be read give no track, since the trip may not need one."""
+    with suppress(InputError):
+        latitudes, longitudes = (matching(table, quantity, Match.CERTAIN) for quantity in (LATITUDE, LONGITUDE))
+        if latitudes and longitudes:
+            latitude, longitude = (numbers(table, columns[0], decimal) for columns in (latitudes, longitudes))
+            if track := _from_positions(time, latitude, longitude):
+                return track
+        for column in matching(table, DISTANCE, Match.CERTAIN):
+            if unit := own_unit(table, column, DISTANCE):
+                distance = unit.factor * numbers(table, column, decimal)
+                rows = _in_order(time, np.isfinite(distance))
+                if rows.size >= 2 and (np.diff(distance[rows]) >= 0).all() and np.ptp(distance[rows]) > 0:
+                    return Track(time[rows], distance[rows], str(column))
+    return None
+
+
+def _in_order(time: Floats, usable: np.ndarray) -> np.ndarray:
+    rows = np.flatnonzero(usable & np.isfinite(time))
+    return rows[np.unique(time[rows], return_index=True)[1]]
+
+
+def _from_positions(time: Floats, latitude: Floats, longitude: Floats) -> Track | None:
+    has_fix = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360) & ((latitude != 0) | (longitude != 0))
+    rows = _in_order(time, has_fix)
+    if rows.size < 2:
+        return None
+    north, east = np.radians(latitude[rows]), np.radians(longitude[rows])
+    points = _EARTH_RADIUS * np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
+    times = time[rows]
+    keep = ~_repeated_fixes(times, points)
+    times, points = times[keep], points[keep]
+    too_fast = _steps(points) > MAX_SPEED * np.maximum(np.diff(times), 1)
+    keep = ~(np.append(True, too_fast) & np.append(too_fast, True))  # a stray fix is far from both its neighbours
+    distance = np.append(0, np.cumsum(_steps(points[keep])))
+    return Track(times[keep], distance, "the positions") if distance[-1] > 0 else None
+
+
+def _steps(points: Floats) -> Floats:
+    return np.linalg.norm(np.diff(points, axis=0), axis=1)
+
+
+def _repeated_fixes(time: Floats, points: Floats) -> np.ndarray:
+    """Rows that only repeat a fix until the next one comes, as in a log that is faster than its receiver."""
+    fresh = np.append(True, _steps(points) > 0)
+    held = np.diff(time[fresh], append=np.inf)[np.cumsum(fresh) - 1]
+    return ~fresh & (held <= 2.5)
