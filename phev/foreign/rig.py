@@ -14,7 +14,7 @@ from phev.master.rig import Column, Component, Rig
 from plant_fmu.vehicle import Vehicle
 from plant_fmu.vehicle_file import load_vehicle
 from supervisor.design import Design
-from supervisor.local_ports import FIRST_SOC, PREFIX, own_name
+from supervisor.local.ports import FIRST_SOC, PREFIX, own_name
 
 _ESTIMATED = {
     "the engine's power": ("p_ice", "tau_ice"),

@@ -8,7 +8,7 @@ from phev.master.rig import Connection
 from plant_fmu.errors import InputError
 from plant_fmu.vehicle import Vehicle
 from supervisor.design import Design
-from supervisor.local_ports import own_name
+from supervisor.local.ports import own_name
 
 if TYPE_CHECKING:
     from plant_fmu.block import Block
@@ -38,7 +38,7 @@ def preview_length(design: Design) -> int:
 
 def local_supervisor(signal_map: SignalMap, vehicle: Vehicle, design: Design) -> "Block":
     from supervisor.block import supervisor_block
-    from supervisor.local_level import local_level
+    from supervisor.local.level import local_level
 
     measures, commands = list(signal_map.measures.values()), list(signal_map.commands.values())
     return local_level(supervisor_block(vehicle, design), vehicle, measures, commands)

@@ -11,8 +11,8 @@ import casadi as ca
 from plant_fmu.block import Block, Expr
 from plant_fmu.vehicle import Vehicle
 from supervisor.block import Clock
-from supervisor.local_loop import local_functions
-from supervisor.local_ports import Ports, Tie
+from supervisor.local.loop import local_functions
+from supervisor.local.ports import Ports, Tie
 from supervisor.sensing import Past
 
 _IMPULSE = len(Clock._fields) + Past._fields.index("impulse")

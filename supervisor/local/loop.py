@@ -10,9 +10,9 @@ from plant_fmu.maths import all_finite, fmax, where
 from plant_fmu.parameters import with_parameters
 from plant_fmu.vehicle import Vehicle
 from supervisor.acting import STOPPED_SPEED
-from supervisor.local_commands import Request, commands, planned_force
-from supervisor.local_ports import Ports
-from supervisor.local_sensing import Sensed, sense
+from supervisor.local.commands import Request, commands, planned_force
+from supervisor.local.ports import Ports
+from supervisor.local.sensing import Sensed, sense
 from supervisor.sensing import CREEP_SPEED
 from supervisor.situation import BAD_INPUT, kernel
 

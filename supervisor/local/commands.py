@@ -8,7 +8,7 @@ from plant_fmu.components import body, drive, driveline, engine
 from plant_fmu.flow import pack_caps
 from plant_fmu.maths import clip, fmax, fmin
 from supervisor.acting import HOLDING_DECELERATION
-from supervisor.local_sensing import Sensed
+from supervisor.local.sensing import Sensed
 from supervisor.sensing import CREEP_SPEED
 from supervisor.split import drive_reach, engine_power_for, fill_in
 
