@@ -5,17 +5,18 @@ PythonFMU's own builder is not used: it imports the slave into this process, and
 
 import json
 from hashlib import sha256
+from importlib.metadata import distribution, version
 from pathlib import Path
 
 import casadi as ca
-import pythonfmu
 
 from phev.fmu.description import fmi2_description
 from phev.fmu.documentation import installed_licence
 from phev.fmu.layout import Layout
 
 _SLAVE = Path(__file__).with_name("shell") / "slave.py"
-_PYTHONFMU = Path(pythonfmu.__file__).parent
+_PYTHONFMU = Path(str(distribution("pythonfmu").locate_file("pythonfmu")))
+"""Not by import, which finds the copy without binaries inside any Python FMU that this process has run."""
 _KNOWN_LOGGERS = ("0.7.0",)
 """The releases of PythonFMU in whose binary the slave knows where to find the logger's switch."""
 
@@ -56,7 +57,7 @@ def _table(layout: Layout, guid: str) -> dict[str, object]:
     return {
         "identifier": layout.identifier,
         "guid": guid,
-        "known_logger": pythonfmu.__version__ in _KNOWN_LOGGERS,
+        "known_logger": version("pythonfmu") in _KNOWN_LOGGERS,
         "sizes": [len(block.parameters), len(block.inputs), len(block.outputs), block.initial.numel_out(0)],
         "notices": [[notice.level, notice.text] for notice in block.notices],
         "variables": [
