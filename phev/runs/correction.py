@@ -1,42 +1,53 @@
 """Fuel corrected for the change in state of charge, by a factor that depends on the vehicle alone."""
 
-import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from plant_fmu.components import battery, engine
-from plant_fmu.flow import Controls, power_flow
+from phev.cycles.loading import load_cycle
 from plant_fmu.vehicle import Vehicle
+from supervisor.reference.steps import trace_steps
 
-ROAD_SPEEDS = np.linspace(10.0, 30.0, 9)
-"""In m/s: where most fuel is burnt."""
-ENGINE_LOADS = (0.2, 0.7)
-"""Shares of the engine's maximum power, between which the slope of its fuel is taken."""
-DRIVE_LOAD = 0.25
-"""A share of the drive's torque limit."""
+YARDSTICK = "wltc_3b"
 SOC = 0.6
+ENGINE_LEVELS = 4
+"""Engine powers tried on either side of the one that rests the drive."""
+HIGHEST_FACTOR = 16.0
+BISECTIONS = 14
 
 
 @lru_cache(maxsize=64)
 def equivalence_factor(vehicle: Vehicle) -> float:
     """The fuel energy that one joule of the pack's rated energy is worth.
 
-    With the engine running, storing a joule costs more fuel than spending it saves. The factor is the geometric mean
-    of the two, so that neither a surplus nor a deficit is favoured.
+    It is the price at which the cheapest power split in each second of the WLTC just sustains the charge. That is the
+    Lagrange multiplier of the charge balance, and so the slope of the least fuel against the final SOC.
     """
-    return math.sqrt(_exchange_rate(vehicle, DRIVE_LOAD, 0.0) * _exchange_rate(vehicle, 0.0, DRIVE_LOAD))
+    fuel, stored = _splits(vehicle)
+    seconds = np.arange(len(fuel))
+    low, high = 0.0, HIGHEST_FACTOR
+    for _ in range(BISECTIONS):
+        price = (low + high) / 2
+        cheapest = np.argmin(fuel - price * stored, axis=1)
+        low, high = (price, high) if stored[seconds, cheapest].sum() < 0 else (low, price)
+    return (low + high) / 2
 
 
-def _exchange_rate(vehicle: Vehicle, u_em: float, u_gen: float) -> float:
-    """Fuel power over stored power, when the engine makes up for the drive's force."""
-    v = ROAD_SPEEDS
-    low, high = (load * engine.max_power(vehicle, v) for load in ENGINE_LOADS)
-    fuel_per_watt = (engine.fuel_power(vehicle, high, v) - engine.fuel_power(vehicle, low, v)) / (high - low)
-    flow = power_flow(vehicle, 1.0, v, Controls(0.0, 0.0, u_em, u_gen, 0.0))
-    extra_engine_power = -flow.f_ed / flow.f_ice
-    stored = battery.soc_rate(vehicle.battery, SOC, flow.p_discharge, flow.p_charge) * vehicle.battery.energy
-    return abs(float(np.sum(fuel_per_watt * extra_engine_power) / (np.sum(stored) or math.inf)))
+def _splits(vehicle: Vehicle) -> tuple[np.ndarray, np.ndarray]:
+    """The fuel burnt and the rated energy stored, in J, for each second and each engine power, the first being off."""
+    # The linearised law's gain at zero power is no part of what charge is worth.
+    vehicle = vehicle.model_copy(update={"battery": vehicle.battery.model_copy(update={"linearised": False})})
+    cycle = load_cycle(YARDSTICK)
+    distance = np.cumsum((cycle.speed + np.append(0, cycle.speed[:-1])) / 2)
+    steps = trace_steps(vehicle, cycle.time, cycle.speed, cycle.grade[1:], distance)
+    # A vehicle too weak for the cycle could sustain its charge at no price, so it is asked only for what it has.
+    reach = np.maximum(steps.engine_motoring, steps.push)
+    steps = replace(steps, demand=np.minimum(steps.demand, reach))[:, None]
+    u_ice = steps.engine_choices(SOC, ENGINE_LEVELS)
+    fuel = np.hstack([np.where(steps.can_stop(SOC), 0.0, np.inf), steps.fuel(u_ice)])
+    stored = (steps.next_soc(SOC, np.pad(u_ice, ((0, 0), (1, 0)))) - SOC) * vehicle.battery.energy
+    return fuel, stored
 
 
 def fuel_per_soc(vehicle: Vehicle) -> float:

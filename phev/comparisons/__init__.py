@@ -1,0 +1,1 @@
+"""Strategies side by side, each against the least fuel that its own speed trace could have been driven on."""
