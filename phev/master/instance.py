@@ -41,6 +41,7 @@ class Instance:
         self.api = instantiate(fmu, name, self.log)
         self.status = ERROR
         if not self.api.component:
+            free(fmu, self.api, alive=False)
             raise RunError(f"{fmu.label} could not be instantiated. {self.log}")
 
     def initialise(self, values: Mapping[str, Value], inputs: Mapping[str, float], stop: float | None) -> None:
@@ -95,8 +96,7 @@ class Instance:
         if self.status <= WARNING:
             with contextlib.suppress(FMICallException):
                 self.api.terminate()
-        if self.status != FATAL:
-            free(self.fmu, self.api)
+        free(self.fmu, self.api, alive=self.status != FATAL)
 
     def _bound(self, function: str, *arguments: Any) -> Callable[[], int]:
         """An FMI function with its arguments fixed. They are ctypes objects already, so no call converts them."""
@@ -140,7 +140,8 @@ class Instance:
             yield
         except FMICallException as error:
             self.status = error.status
-            raise kind(f"{self.fmu.label} refused to start: {error} {self.log}") from error
+            cause = "." if self.log.problems else f": {error}"
+            raise kind(f"{self.fmu.label} refused to start{cause} {self.log}") from error
 
 
 class CoSimulation(Instance):

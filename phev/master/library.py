@@ -10,11 +10,13 @@ import weakref
 from collections import deque
 from functools import lru_cache, partial
 from pathlib import Path
+from textwrap import indent
 from typing import Any
 
 import fmpy
 from fmpy import fmi1, fmi2, fmi3
 
+from phev.master import python_slave
 from phev.master.fmu import Fmu
 from phev.master.unpacking import runnable_folder
 from plant_fmu.errors import InputError
@@ -33,14 +35,14 @@ class Log:
 
     def add(self, status: int, message: bytes | None) -> None:
         text = (message or b"").decode(errors="replace").strip()
-        text = re.sub(r"^Fatal py exception encountered: \[.*?\]\s*", "", text)  # PythonFMU's preamble
+        text = re.sub(r"^Fatal py exception encountered: \[.*\n", "", text)  # PythonFMU's preamble
         messages = self.problems if status else self.remarks
         if text and text not in messages:
             messages.append(text)
 
     def __str__(self) -> str:
         lines = self.problems or self.remarks
-        return "Its log:\n  " + "\n  ".join(lines) if lines else "Its log is empty."
+        return "Its log:\n" + indent("\n".join(lines), "  ") if lines else "Its log is empty."
 
 
 _logs: weakref.WeakValueDictionary[int, Log] = weakref.WeakValueDictionary()
@@ -101,7 +103,22 @@ def instantiate(fmu: Fmu, name: str, log: Log) -> Any:
     """FMPy's wrapper around a new instance. Its `component` is None if the FMU refused."""
     api = _load(fmu) if _unloads(fmu) else copy.copy(_load_once(fmu))
     api.instanceName = name
-    # Logging is on because some FMUs otherwise drop the reason for an error.
+    if python_slave.is_python_slave(resources := _resources(api)):
+        api.fmi2Instantiate = partial(_instantiate_unescaped, api)
+        python_slave.finalise_at_exit(api.dll.library)
+        with python_slave.own_modules(resources, fmu.label):
+            _instantiate_logging(fmu, api, log)
+        return api  # PythonFMU logs exceptions under no category, so choosing any would lose them
+    _instantiate_logging(fmu, api, log)
+    categories = [category.name for category in fmu.description.logCategories if category.name in PROBLEM_CATEGORIES]
+    if api.component and categories:
+        with contextlib.suppress(fmi1.FMICallException):
+            api.setDebugLogging(True, categories)
+    return api
+
+
+def _instantiate_logging(fmu: Fmu, api: Any, log: Log) -> None:
+    """Logging is on because some FMUs otherwise drop the reason for an error."""
     if fmu.description.fmiMajorVersion == 2:
         number = next(_log_numbers)
         _logs[number] = log
@@ -112,27 +129,27 @@ def instantiate(fmu: Fmu, name: str, log: Log) -> Any:
 
             addLoggerProxy(ctypes.byref(callbacks))
         options: dict[str, Any] = {"callbacks": callbacks}
-        if Path(api.unzipDirectory, "resources", "slavemodule.txt").is_file():
-            api.fmi2Instantiate = partial(_instantiate_unescaped, api)
     else:
         options = {"logMessage": lambda _, status, category, message: log.add(status, message)}
     with contextlib.suppress(Exception):  # FMPy's bare Exception for a null instance
         api.instantiate(loggingOn=True, **options)
-    categories = [category.name for category in fmu.description.logCategories if category.name in PROBLEM_CATEGORIES]
-    if api.component and categories:
-        with contextlib.suppress(fmi1.FMICallException):
-            api.setDebugLogging(True, categories)
-    return api
+
+
+def _resources(api: Any) -> Path:
+    return Path(api.unzipDirectory, "resources")
 
 
 def _instantiate_unescaped(api: Any, name: bytes, kind: int, guid: bytes, _uri: bytes, *rest: Any) -> Any:
     """PythonFMU's binary crashes on any escape in the resource URI but %20."""
-    uri = b"file:///" + os.fsencode(Path(api.unzipDirectory, "resources").as_posix().lstrip("/"))
+    uri = b"file:///" + os.fsencode(_resources(api).as_posix().lstrip("/"))
     return type(api).fmi2Instantiate(api, name, kind, guid, uri, *rest)
 
 
-def free(fmu: Fmu, api: Any) -> None:
-    """Free an instance."""
-    getattr(api, f"fmi{fmu.description.fmiMajorVersion}FreeInstance")(api.component)
-    if _unloads(fmu):
-        fmpy.freeLibrary(api.dll.library._handle)
+def free(fmu: Fmu, api: Any, *, alive: bool) -> None:
+    """Free an instance, or only forget one that may not be called again."""
+    if alive:
+        getattr(api, f"fmi{fmu.description.fmiMajorVersion}FreeInstance")(api.component)
+        if _unloads(fmu):
+            fmpy.freeLibrary(api.dll.library._handle)
+    if python_slave.is_python_slave(_resources(api)):
+        python_slave.withdraw_modules(_resources(api))
