@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (RunError, OSError) as error:
         return _complain(_with_notes(error), FAILED)
     except (KeyboardInterrupt, typer.Abort) as interrupt:
-        print(_with_notes(interrupt) or "Interrupted.", file=sys.stderr)
+        print(_with_notes(interrupt, "Interrupted."), file=sys.stderr)
         return INTERRUPTED
     return 0
 
@@ -75,11 +75,11 @@ def _phev(
 def _usage_message(error: Exception) -> str:
     context = getattr(error, "ctx", None)
     message = getattr(error, "format_message", error.__str__)()
-    return f"{message} See `{context.command_path if context else 'phev'} --help`."
+    return f"{message}{'' if message.endswith(('.', '?')) else '.'} See `{context.command_path if context else 'phev'} --help`."
 
 
-def _with_notes(error: BaseException) -> str:
-    return "\n".join([str(error), *getattr(error, "__notes__", ())]).strip()
+def _with_notes(error: BaseException, default: str = "") -> str:
+    return "\n".join([str(error) or default, *getattr(error, "__notes__", ())])
 
 
 def _complain(message: str, code: int) -> int:

@@ -35,15 +35,15 @@ def record(setup: Setup) -> dict[str, Any]:
 def command(setup: Setup) -> str | None:
     """The `phev run` that repeats the run, unless a part of it came from Python and not from a file."""
     request = setup.request
-    if not {"cycle", "vehicle"} <= request.keys():
+    if not setup.cycle.arguments or "vehicle" not in request:
         return None
-    words = ["phev", "run", request["cycle"]]
+    words = ["phev", "run", *setup.cycle.arguments]
     if "supervisor" not in request:
         if setup.strategy != setup.design.strategy:
             return None
         words += ["--strategy", setup.strategy]
     for option, value in request.items():
-        if option != "cycle" and (option, value) != ("vehicle", "paper"):
+        if (option, value) != ("vehicle", "paper"):
             words += [f"--{option}", value]
     words += ["--native"] * setup.native
     for key, setting in setup.settings.items():

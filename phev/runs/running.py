@@ -5,12 +5,12 @@ from pathlib import Path
 
 from phev.cycles.cycle import Cycle
 from phev.master.fmu import Fmu
-from phev.master.stepping import Failed, Interrupted, Progress, simulate
+from phev.master.stepping import Failed, Interrupted, Progress, Trace, simulate
 from phev.runs.folder import check_folder, publishing
 from phev.runs.result import FILES, PARTIAL_TRACE, Result, write_trace
 from phev.runs.setup import Setup, Source, prepare
 from phev.runs.summary import summarise
-from plant_fmu.errors import InputError
+from plant_fmu.errors import InputError, RunError
 
 
 def run(
@@ -48,7 +48,11 @@ def run(
     )
     result = execute(setup, partial_to=folder, progress=progress)
     if folder is not None:
-        result.save(folder)
+        try:
+            result.save(folder)
+        except KeyboardInterrupt as stop:
+            _keep(result.trace, folder, stop)
+            raise
     return result
 
 
@@ -61,8 +65,17 @@ def execute(setup: Setup, *, partial_to: Path | None = None, progress: Progress 
         recording = simulate(setup.rig, setup.cycle.duration, timed=timed, progress=progress)
     except (Failed, Interrupted) as stop:
         if partial_to is not None and stop.recording.trace["time"].size:
-            with publishing(partial_to) as draft:
-                write_trace(draft / PARTIAL_TRACE, stop.recording.trace)
-            stop.add_note(f"The trace so far is in {partial_to / PARTIAL_TRACE}.")
+            _keep(stop.recording.trace, partial_to, stop)
         raise
     return Result(summarise(setup, recording), recording.trace, setup)
+
+
+def _keep(trace: Trace, folder: Path, stop: BaseException) -> None:
+    """Save the trace of a run that stopped early. A failure to do so must not hide why it stopped."""
+    try:
+        with publishing(folder) as draft:
+            write_trace(draft / PARTIAL_TRACE, trace)
+    except RunError as error:
+        stop.add_note(str(error))
+    else:
+        stop.add_note(f"The trace so far is in {folder / PARTIAL_TRACE}.")

@@ -15,6 +15,7 @@ from supervisor.design import MAX_HORIZON, Design, StrategyName
 
 SAMPLE_TIME = 1.0
 """In s: the start value of `sample_time` in our FMUs."""
+WINDOW = Design().horizon * SAMPLE_TIME
 DESIGN_KEYS = tuple(name for name in Design.model_fields if name != "route")
 PAPER_KEYS = ("index", "projection", "resolve")
 BENCH_KEYS = ("window", "step", "route_plan", "soc_final")
@@ -80,16 +81,18 @@ def _design(given: Mapping[str, Value], strategy: str | None) -> Design:
         raise InputError(f"The strategy is given twice, as {strategy} and {fields['strategy']}. Keep one of them.")
     if "strategy" in fields and (name := str(fields["strategy"])) not in get_args(StrategyName):
         raise InputError(f'There is no strategy "{name}". {suggest(name, get_args(StrategyName))}')
+    sample_time = _positive(given, "supervisor.sample_time") or _positive(given, "sample_time") or SAMPLE_TIME
     if (window := _positive(given, "window")) is not None:
         if "horizon" in fields:
             raise InputError("window and horizon both give the window's length. Keep one of them.")
-        sample_time = _positive(given, "supervisor.sample_time") or _positive(given, "sample_time") or SAMPLE_TIME
         if window / sample_time > MAX_HORIZON + 0.5 or not is_multiple(window, sample_time):
             raise InputError(
                 f"window = {window:g} s is {window / sample_time:g} samples of {sample_time:g} s. "
                 f"Give a whole number of samples, from 1 to {MAX_HORIZON}."
             )
         fields["horizon"] = round(window / sample_time)
+    # Another sample time keeps the window's length, as nearly as whole samples can.
+    fields.setdefault("horizon", max(1, round(min(WINDOW / sample_time, MAX_HORIZON))))
     design = validated(Design, fields, "Settings")
     if design.strategy != "paper" and (key := next((key for key in PAPER_KEYS if key in fields), None)):
         raise InputError(f"{key} has no effect on the {design.strategy} strategy. Add --strategy paper, or remove it.")

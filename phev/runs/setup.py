@@ -42,7 +42,7 @@ class Setup:
     """The signal map of a foreign plant."""
     warnings: tuple[str, ...]
     request: Mapping[str, str]
-    """The cycle, vehicle, plant and supervisor as they were named, for the record."""
+    """The vehicle, plant and supervisor as they were named, for the record."""
 
     def parameters(self, component: str) -> dict[str, Value]:
         """Every numeric parameter of a component, whether it was set or not."""
@@ -78,7 +78,7 @@ def prepare(
     )
     signal_map = None if plant is None else Path(plant)
     own = None if supervisor is None else _own(supervisor, strategy, signal_map, chosen)
-    named = {"cycle": cycle, "vehicle": vehicle, "plant": plant, "supervisor": supervisor}
+    named = {"vehicle": vehicle, "plant": plant, "supervisor": supervisor}
     request = {key: str(source) for key, source in named.items() if isinstance(source, str | PathLike)}
     label = chosen.design.strategy if own is None else own.path.name if isinstance(own, Fmu) else "replay"
 
@@ -136,6 +136,8 @@ def _with_values(rig: Rig, cycle: Cycle, parameters: Mapping[str, Value], *, for
     values = parameter_values(rig, parameters)
     supervisor = rig.component("supervisor")
     sample_time = (_values(supervisor) | values["supervisor"]).get("sample_time", SAMPLE_TIME)
+    if "sample_time" in _values(supervisor) and values["cycle"].get("sample_time", sample_time) != sample_time:
+        raise InputError("cycle.sample_time would space the preview unlike the supervisor's samples. Set sample_time.")
     defaults: dict[str, dict[str, Value]] = {
         "supervisor": {"trip_duration": cycle.duration},
         "plant": {} if foreign else {"v_start": float(cycle.speed[0])},

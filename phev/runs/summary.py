@@ -68,7 +68,7 @@ def summarise(setup: Setup, recording: Recording) -> dict[str, Any]:
         "vehicle": setup.vehicle.name,
         **figures,
         "fell_behind": sorted(worst, key=lambda stretch: stretch["start_s"]),
-        "warnings": [*setup.warnings, *_warnings(figures, behind), *recording.warnings],
+        "warnings": [*setup.warnings, *_warnings(figures, behind, int(deciding.sum())), *recording.warnings],
         "notes": list(cycle.notes),
         "setup": record(setup),
     }
@@ -123,11 +123,12 @@ def _fallbacks(trace: Trace, deciding: NDArray[np.bool_]) -> int | None:
     return int(np.count_nonzero(trace["status"][1:][deciding] >= FALLBACK_STATUS)) if "status" in trace else None
 
 
-def _warnings(figures: dict[str, Any], behind: list[dict[str, float]]) -> list[str]:
+def _warnings(figures: dict[str, Any], behind: list[dict[str, float]], decisions: int) -> list[str]:
     warnings = [tracking.describe(behind)] if behind else []
     if figures["solver_fallbacks"]:
         warnings.append(
-            f"The supervisor fell back in {figures['solver_fallbacks']} decisions: see `status` in the trace."
+            f"The supervisor fell back in {figures['solver_fallbacks']} of its {decisions:,} decisions. "
+            "The trace's status column shows when."
         )
     if abs(change := figures["net_energy_change"] or 0) > NET_CHANGE_LIMIT:
         warnings.append(

@@ -33,7 +33,7 @@ def run(
     out = out or Path("results", re.sub(r"[^\w.-]+", "_", f"{Path(cycle).stem[:100]}-{controller}"))
     with progress_bar(Path(cycle).name) as progress:
         result = phev.run(
-            phev.load_cycle(cycle, **reading) if reading else cycle,
+            phev.load_cycle(cycle, **reading),
             strategy=strategy,
             vehicle=vehicle,
             plant=plant,
