@@ -76,7 +76,7 @@ def _parsed(table: Table, column: Column, decimal: str | None) -> Floats:
         return InputError(f'{table.at(row, column)}: "{shortened(cell)}" {reason}')
 
     mark = _MARKS[decimal] if decimal else _decimal_mark(sample(column))
-    if mark == ".":
+    if mark == "." or (mark is None and (np.strings.find(column.cells, ".") < 0).all()):
         with suppress(ValueError):
             return np.array([float(cell or "nan") for cell in cells])
     distinct = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]

@@ -32,9 +32,18 @@ class Cycle:
     """In rad, positive uphill."""
     notes: tuple[str, ...]
     """How the source was understood, and what was done to it."""
+    arguments: tuple[str, ...] = field(repr=False)
+    """The words that load it again on the command line. Empty if it was made in Python."""
 
     def __init__(
-        self, *, name: str, time: ArrayLike, speed: ArrayLike, grade: ArrayLike = 0.0, notes: tuple[str, ...] = ()
+        self,
+        *,
+        name: str,
+        time: ArrayLike,
+        speed: ArrayLike,
+        grade: ArrayLike = 0.0,
+        notes: tuple[str, ...] = (),
+        arguments: tuple[str, ...] = (),
     ) -> None:
         times, speeds, grades = (np.array(values, dtype=float) for values in (time, speed, grade))
         if grades.ndim == 0:
@@ -43,7 +52,9 @@ class Cycle:
         times -= times[0]
         for values in (times, speeds, grades):
             values.flags.writeable = False
-        vars(self).update(name=name, time=times, speed=speeds, grade=grades, notes=tuple(notes))
+        vars(self).update(
+            name=name, time=times, speed=speeds, grade=grades, notes=tuple(notes), arguments=tuple(arguments)
+        )
 
     @property
     def duration(self) -> float:

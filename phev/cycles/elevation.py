@@ -1,6 +1,7 @@
 """The grade of a road from noisy elevations."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from phev.cycles.cycle import Floats
 
@@ -9,6 +10,8 @@ SMOOTHING = 100.0
 STEEPEST = 0.25
 """The sine of the steepest grade that an elevation is believed to show."""
 _GRID = 10.0
+_STRAY = 30.0
+"""In m. A receiver that has a fix is nearer the truth than this."""
 
 
 def grade_along(distance: Floats, measured_at: Floats, elevation: Floats, joined: np.ndarray) -> Floats:
@@ -16,10 +19,11 @@ def grade_along(distance: Floats, measured_at: Floats, elevation: Floats, joined
 
     `joined` says of each pair of elevations whether the car was driven from one to the other.
     """
+    if np.ptp(measured_at) < SMOOTHING / 2:
+        return np.zeros(distance.size)
+    elevation = _without_strays(measured_at, elevation)
     rises = np.where(joined & ~_is_lost_fix(measured_at, elevation), np.diff(elevation), 0)
     places, place_of = np.unique(measured_at, return_inverse=True)
-    if places.size < 2:
-        return np.zeros(distance.size)
     heights = np.bincount(place_of, np.append(0, np.cumsum(rises))) / np.bincount(place_of)
     grid, step = np.linspace(places[0], places[-1], 2 + int(np.ptp(places) / _GRID), retstep=True)
     reach = min(int(4 * SMOOTHING / step), grid.size)
@@ -32,9 +36,17 @@ def grade_along(distance: Floats, measured_at: Floats, elevation: Floats, joined
     ones, profile = np.ones(grid.size), np.interp(grid, places, heights)
     w, x, xx, z, xz = moment(ones, 0), moment(ones, 1), moment(ones, 2), moment(profile, 0), moment(profile, 1)
     slope = (w * xz - x * z) / (w * xx - x**2)
-    return np.arcsin(np.clip(np.interp(distance, grid, slope), -STEEPEST, STEEPEST))
+    return np.arcsin(np.clip(np.interp(distance, grid, slope, left=0, right=0), -STEEPEST, STEEPEST))
+
+
+def _without_strays(measured_at: Floats, elevation: Floats) -> Floats:
+    """The median of the road around stands in for elevations that are far from it."""
+    marks = np.arange(measured_at[0], measured_at[-1] + SMOOTHING, SMOOTHING / 2)
+    around = np.pad(np.interp(marks, measured_at, elevation), 6, mode="reflect")
+    usual = np.interp(measured_at, marks, np.median(sliding_window_view(around, 13), axis=1))
+    return np.where(np.abs(elevation - usual) > _STRAY, usual, elevation)
 
 
 def _is_lost_fix(measured_at: Floats, elevation: Floats) -> np.ndarray:
     """Cliffs, as where a receiver gives 0 until it has a fix."""
-    return np.abs(np.diff(elevation)) > 30 + np.diff(measured_at)
+    return np.abs(np.diff(elevation)) > _STRAY + np.diff(measured_at)

@@ -49,7 +49,7 @@ SPEED = Quantity(
     _NONE
     | _words(
         "engine eng motor mot rpm rad fan pump turbo shaft wind air vertical lateral angular yaw cruise time accel "
-        "acceleration volt volts voltage средняя media média moyenne moteur durchschnittliche"
+        "acceleration deceleration squared jerk volt volts voltage средняя media média moyenne moteur durchschnittliche"
     ),
     known_by_unit=True,
 )
@@ -101,6 +101,11 @@ def match(heading: str, quantity: Quantity) -> Match:
         return Match.CERTAIN
     # Many things are measured in seconds, or in metres per second squared.
     return Match.POSSIBLE if words & quantity.names or quantity is SPEED else Match.NONE
+
+
+def is_other(heading: str, quantity: Quantity) -> bool:
+    """Whether a word in it rules the quantity out, as `wind` does the speed."""
+    return bool(_words(heading[:200]) & quantity.others)
 
 
 def stated_unit(heading: str, quantity: Quantity) -> Unit | None:

@@ -10,12 +10,15 @@ from phev.cycles.elevation import SMOOTHING, STEEPEST, grade_along
 from phev.cycles.reading import Reading
 from phev.cycles.signals.grade import Road, find_road
 from phev.cycles.signals.order import trip_rows
-from phev.cycles.signals.speed import Speed, read_speed, settled, speed_candidates
+from phev.cycles.signals.speed import Speed, could_be_speed, read_speed, settled, speed_candidates
 from phev.cycles.signals.time import find_time
 from phev.cycles.signals.track import Track, find_track
 from phev.cycles.table import Table, counted, listed
 from phev.cycles.units import Unit
 from plant_fmu.errors import InputError
+
+_ROAD_SPEED, _ROAD_ACCELERATION = 65.0, 10.0
+"""In m/s and m/s²."""
 
 
 @dataclass(frozen=True)
@@ -50,17 +53,31 @@ def interpret(table: Table, name: str, reading: Reading) -> Cycle:
             f"{table.place}: it lasts {np.ptp(time) / 86400:.4g} days, over the limit of {MAX_DURATION / 86400:g}. "
             "Check the time's unit, save a shorter trip, or add --max-stop to shorten its stops."
         )
-    return Cycle(name=name, time=time, speed=speed, grade=grade, notes=(*notes, *table.notes))
+    return Cycle(name=name, time=time, speed=speed, grade=grade, notes=(*notes, *table.notes, *_doubts(time, speed)))
+
+
+def _doubts(time: Floats, speed: Floats) -> list[str]:
+    """What no road car does, and so may be a wrong unit in the file."""
+    doubts = []
+    if speed.max() > _ROAD_SPEED:
+        doubts.append(f"Check the speed's unit: the top speed is {3.6 * speed.max():.0f} km/h.")
+    change = np.abs(np.interp(time + 1, time, speed) - speed)
+    if change.max() > _ROAD_ACCELERATION:
+        doubts.append(
+            f"Check the file near {time[change.argmax()] - time[0]:.0f} s: "
+            f"the speed changes by {change.max():.0f} m/s in a second."
+        )
+    return doubts
 
 
 def _recording(table: Table, reading: Reading, notes: list[str]) -> _Recording:
     speeds = speed_candidates(table, reading)
-    if not speeds and len(table.columns) == 2 and not reading.time_step:
+    if not speeds and len(table.columns) == 2 and not reading.time_step and could_be_speed(table.columns[1]):
         speeds = [read_speed(table, table.columns[1], reading)]
     time = find_time(table, reading, speeds[0].values if speeds else None)
     others = [column for column in table.columns if column is not time.column]
     speeds = [speed for speed in speeds if speed.column in others]
-    if not speeds and len(others) == 1:
+    if not speeds and len(others) == 1 and could_be_speed(others[0]):
         speeds = [read_speed(table, others[0], reading)]
 
     moves = any((speed.values > 0).any() for speed in speeds)
@@ -98,6 +115,9 @@ def _samples(table: Table, speed: Speed, row_time: Floats, notes: list[str]) -> 
         first = table.lines[rows[spikes][0]]
         notes.append(f"Left out {counted(spikes.sum(), 'spike')} in the speed, from {table.line_word} {first}.")
         rows = rows[~spikes]
+    if not table.designed and (stale := sampling.stale(row_time[rows], speed.values[rows])).any():
+        notes.append(f"The log is faster than its speed sensor: {counted(stale.sum(), 'row')} only repeated a reading.")
+        rows = rows[~stale]
     time, values = row_time[rows], speed.values[rows]
     if (unsound := (values < -sampling.STANDING) | (values > MAX_SPEED)).any():
         row = int(rows[unsound][0])

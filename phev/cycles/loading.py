@@ -1,6 +1,7 @@
 """Load a built-in cycle or a trip file."""
 
 import os
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -8,8 +9,6 @@ import numpy as np
 
 from phev.cycles import units
 from phev.cycles.cycle import Cycle
-from phev.cycles.formats.opening import open_table
-from phev.cycles.interpreting import interpret
 from phev.cycles.reading import Reading, unit_option
 from plant_fmu.errors import InputError, suggest
 
@@ -73,8 +72,9 @@ def load_cycle(
     path = Path(source)
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         raise InputError(f"{source}: there is no such file or built-in cycle. {suggest(str(source), BUILT_IN)}")
-    with np.errstate(over="ignore", invalid="ignore"):  # absurd numbers are refused by their size, with no warning
-        return interpret(open_table(path, reading), path.stem, reading)
+    return replace(
+        _from_file(path, reading), arguments=(f"./{path}" if is_built_in(str(path)) else str(path), *reading.flags())
+    )
 
 
 def is_built_in(name: str) -> bool:
@@ -84,7 +84,16 @@ def is_built_in(name: str) -> bool:
 
 def _built_in(name: str) -> Cycle:
     time, speed, *grade = np.loadtxt(_DATA / f"{name}.csv", delimiter=",", skiprows=1, unpack=True)
-    return Cycle(name=name, time=time, speed=speed, grade=np.arctan(grade[0]) if grade else 0.0)
+    return Cycle(name=name, time=time, speed=speed, grade=np.arctan(grade[0]) if grade else 0.0, arguments=(name,))
+
+
+def _from_file(path: Path, reading: Reading) -> Cycle:
+    """The readers are imported here, so that a run on a built-in cycle starts without them."""
+    from phev.cycles.formats.opening import open_table
+    from phev.cycles.interpreting import interpret
+
+    with np.errstate(over="ignore", invalid="ignore"):  # absurd numbers are refused by their size, with no warning
+        return interpret(open_table(path, reading), path.stem, reading)
 
 
 def _text(column: str | int | None) -> str | None:

@@ -28,11 +28,20 @@ class Reading:
         for name in ("time_step", "trip", "max_gap", "max_stop"):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
-                raise InputError(f"--{name.replace('_', '-')} is {value}. Give a positive number.")
+                raise InputError(f"{_flag(name)} is {value}. Give a positive number.")
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f'--decimal is "{self.decimal}". Choose from point, comma.')
         if self.time_step and (self.time_column or self.time_unit):
             raise InputError("--time-step takes the place of a time column. Leave out --time-column and --time-unit.")
+
+    def flags(self) -> list[str]:
+        """The same options on the command line."""
+        given = ((name, value.name if isinstance(value, Unit) else value) for name, value in vars(self).items())
+        return [word for name, value in given if value is not None for word in (_flag(name), str(value))]
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def unit_option(flag: str, text: str | None, units: tuple[Unit, ...]) -> Unit | None:

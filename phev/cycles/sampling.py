@@ -24,7 +24,10 @@ def is_dense(time: Floats) -> bool:
 
 def longest_step(time: Floats) -> float:
     """The longest time between rows that is not a gap."""
-    return 15.0 if is_dense(time) else max(300.0, 10 * float(np.median(np.diff(np.unique(time)))))
+    steps = np.diff(np.unique(time))
+    usual = float(np.median(steps))
+    is_regular = steps.size >= 20 and np.mean(np.abs(steps - usual) < usual / 4) > 0.8
+    return max(15.0, 5 * usual) if is_regular or is_dense(time) else max(300.0, 10 * usual)
 
 
 def without_repeats(time: Floats, values: Floats, *, steps: bool) -> tuple[Floats, Floats]:
@@ -45,6 +48,20 @@ def spikes(time: Floats, speed: Floats) -> np.ndarray:
         change = np.diff(speed)
         violent = np.abs(change) > 15 * np.maximum(np.diff(time), 0.7)
         found[1:-1] = violent[:-1] & violent[1:] & (change[:-1] * change[1:] < 0)
+    return found
+
+
+def stale(time: Floats, speed: Floats) -> np.ndarray:
+    """Rows that only repeat a reading until the next one comes, as in a log that is faster than its sensor."""
+    fresh = np.flatnonzero(np.diff(speed, prepend=np.nan) != 0)
+    found = np.zeros(speed.size, dtype=bool)
+    if fresh.size < 20 or np.mean(np.diff(fresh) == 1) > 0.05:
+        return found
+    period = np.percentile(np.diff(time[fresh]), 25)
+    if period <= _DENSE:
+        next_reading = np.append(time[fresh[1:]], np.inf).repeat(np.diff(fresh, append=speed.size))
+        found = next_reading - time < period
+        found[fresh] = False
     return found
 
 

@@ -35,16 +35,17 @@ def _separator(text: str, decimal: str | None) -> str:
     lines = [line[:5000].strip("\n ") for line in head if re.search(r"\d", line) and not COMMENT.match(line)]
     lines = lines[len(lines) // 2 :][-50:]
     unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines]
-    for separator in "\t;|":
-        if 2 * sum(separator in line and f",{separator}" not in line for line in unquoted) > len(lines):
-            return separator
-    if decimal == "comma" and lines == unquoted:
-        return _SPACE
 
     def share_of_values(separator: str) -> float:
         rows = [row.cells for line in lines for row in _rows("", [line], separator)]
         return sum(sum(is_value(cell.strip()) for cell in cells) / len(cells) for cells in rows if len(cells) > 1)
 
+    for separator in "\t;|":
+        is_usual = 2 * sum(separator in line and f",{separator}" not in line for line in unquoted) > len(lines)
+        if is_usual and 3 * share_of_values(separator) >= share_of_values(","):  # or it is only in a cell of text
+            return separator
+    if decimal == "comma" and lines == unquoted:
+        return _SPACE
     if sum(bool(re.search(r"[^\d\s],|,[^\d]|\.\d+,|:\d+,.*\.", line)) for line in unquoted) * 2 > len(lines):
         return ","  # these commas cannot be decimal marks
     return max((",", _SPACE), key=share_of_values)

@@ -53,6 +53,8 @@ def _tables(place: str, data: bytes, suffix: str, reading: Reading) -> list[Tabl
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{place}: it is an old or encrypted Excel workbook. Save it as plain xlsx or CSV.")
     text = decoded(place, data)
+    if text.startswith("version https://git-lfs"):
+        raise InputError(f"{place}: it is only a Git LFS pointer. Get the file itself with `git lfs pull`.")
     if re.search(r"<gpx[\s>]", text[:4096]):
         from phev.cycles.formats.gpx import read_gpx
 

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from phev.cycles.signals.time import Time
+from phev.cycles.signals.time import JITTER, Time
 from phev.cycles.table import Indices, Table
 from plant_fmu.errors import InputError
-
-_JITTER = 5.0
-"""In s. A logger's clock may be set back by this much."""
 
 
 def trip_rows(table: Table, time: Time, usable: np.ndarray | np.bool_, trip: int | None) -> tuple[Indices, list[str]]:
@@ -18,7 +15,7 @@ def trip_rows(table: Table, time: Time, usable: np.ndarray | np.bool_, trip: int
     if steps.size >= 10 and (steps <= 0).all() and steps.any():
         rows, steps = rows[::-1], -steps[::-1]
         notes.append("The rows run from the latest to the earliest, and were reversed.")
-    starts = 1 + np.flatnonzero(steps < -(_JITTER if time.absolute else 0))
+    starts = 1 + np.flatnonzero(steps < -(JITTER if time.absolute else 0))
     if trip is None and starts.size:
         raise InputError(
             f"{table.at(int(rows[starts[0]]), time.column)}: the time goes back by {-steps[starts[0] - 1]:g} s. "

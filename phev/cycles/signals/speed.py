@@ -9,7 +9,7 @@ from phev.cycles import units
 from phev.cycles.cells import cell_unit, numbers
 from phev.cycles.cycle import MAX_SPEED, Floats
 from phev.cycles.formats.remarks import remarked_speed_unit
-from phev.cycles.headings import LATITUDE, SPEED, Match, match
+from phev.cycles.headings import DISTANCE, ELEVATION, GRADE, LATITUDE, SPEED, Match, is_other, match
 from phev.cycles.reading import Reading
 from phev.cycles.signals.choosing import agreed_unit, matching, own_unit
 from phev.cycles.signals.track import Track
@@ -45,6 +45,13 @@ def speed_candidates(table: Table, reading: Reading) -> list[Speed]:
             return [speed for speed in moving if speed.unit] or moving
         still = still or speeds[:1]
     return still
+
+
+def could_be_speed(column: Column) -> bool:
+    """Whether a heading that does not name the speed, such as `WLTC`, at least names nothing else."""
+    return not (
+        is_other(column.name, SPEED) or any(match(column.name, quantity) for quantity in (GRADE, ELEVATION, DISTANCE))
+    )
 
 
 def read_speed(table: Table, column: Column, reading: Reading) -> Speed:

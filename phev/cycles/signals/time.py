@@ -18,6 +18,8 @@ from plant_fmu.errors import InputError
 _UNITS = {unit.name: unit for unit in units.TIME}
 _EPOCH = (6e8, 4.2e9)
 """Unix times from 1989 to 2103, in s."""
+JITTER = 5.0
+"""In s. A logger's clock may be set back by this much."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,8 @@ def _advances(table: Table, column: Column, reading: Reading) -> bool:
 
 
 def _best(table: Table, times: list[Time]) -> Time:
-    """The finest of several clocks, if they agree."""
+    """The finest of several clocks, if they agree. One that starts again gives way to one that runs on."""
+    times = [time for time in times if not _falls_back(time)] or times
     distinct = [np.unique(time.seconds[np.isfinite(time.seconds)]).size for time in times]
     best = times[int(np.argmax(distinct))]
     for time, count in zip(times, distinct, strict=True):
@@ -103,6 +106,10 @@ def _best(table: Table, times: list[Time]) -> Time:
                 choices = listed([best.column, time.column])
                 raise InputError(f"{table.place}: two times disagree. Add --time-column with one of {choices}.")
     return best
+
+
+def _falls_back(time: Time) -> bool:
+    return bool((np.diff(time.seconds[np.isfinite(time.seconds)]) < -JITTER).any())
 
 
 def _read(table: Table, column: Column, reading: Reading, speed: Floats | None) -> Time:
@@ -123,17 +130,21 @@ def _read(table: Table, column: Column, reading: Reading, speed: Floats | None) 
     present = values[np.isfinite(values)]
     if present.size < 2 or np.ptp(present) == 0:
         raise InputError(f"{place}: it has fewer than two different times. Give a longer trip, or add --time-step.")
-    if unit:
+    if unit and not _is_unix(present, unit):
         return Time((values - present[0]) * unit.factor, column, f"{column}, in {unit.name}")
-    if _is_packed_clock(present):
+    if unit is None and _is_packed_clock(present):
         return Time(_unpacked(values), column, f"{column}, as hhmmss", absolute=True)
-    for name in ("s", "ms", "us", "ns"):
-        if _EPOCH[0] < np.median(present) * _UNITS[name].factor < _EPOCH[1]:
-            seconds_since = (np.where(values == 0, np.nan, values) - np.median(present)) * _UNITS[name].factor
-            return Time(seconds_since, column, f"{column}, as Unix time in {name}", absolute=True)
+    for tick in [unit] if unit else [_UNITS[name] for name in ("s", "ms", "us", "ns")]:
+        if _is_unix(present, tick):
+            seconds_since = (np.where(values == 0, np.nan, values) - np.median(present)) * tick.factor
+            return Time(seconds_since, column, f"{column}, as Unix time in {tick.name}", absolute=True)
     unit = _evident_unit(place, values, speed)
     how = f"{column}, in {unit.name} (not stated, but no other unit fits the trip)"
     return Time((values - present[0]) * unit.factor, column, how)
+
+
+def _is_unix(values: Floats, unit: Unit) -> bool:
+    return bool(_EPOCH[0] < np.median(values) * unit.factor < _EPOCH[1])
 
 
 def _unpacked(values: Floats) -> Floats:
