@@ -78,7 +78,8 @@ def _equations(
     rates = {
         "v": ca.if_else(moving, acceleration, ca.fmax(acceleration, 0)),
         "soc": soc_rate,
-        "p_ice": running * engine.power_rate(vehicle, p_ice, v, controls.u_ice),
+        "p_ice": running
+        * engine.power_rate(vehicle.engine, p_ice, controls.u_ice * engine.available_power(vehicle, v)),
         "fuel": p_fuel / vehicle.fuel.heating_value,
         "distance": v,
         "e_ice": p_ice,

@@ -26,15 +26,22 @@ def force_needed(context: Context, v_start: Expr, v_end: Expr, duration: Expr) -
     return vehicle.body.mass * (v_end - v_start) / duration + resistance
 
 
+def speed_after(context: Context, force: Expr) -> Expr:
+    """The speed after one sample with a force at the road."""
+    now = context.now
+    return now.v + context.h * (force - force_needed(context, now.v, now.v, context.h)) / context.vehicle.body.mass
+
+
 def serve(context: Context, force: Expr, v: Expr, p_ice: Expr, caps: tuple[Expr, Expr]) -> Command:
     """Put `force` on the road with the engine near `p_ice`, and raised if the drive cannot make up the rest."""
-    vehicle, now = context.vehicle, context.now
+    vehicle = context.vehicle
     available = engine.available_power(vehicle, v)
     _, missing = fill_in(vehicle, force, p_ice, v, *caps)
     p_ice = clip(p_ice + engine_power_for(vehicle, missing, v), 0, available)
     u, missing = fill_in(vehicle, force, p_ice, v, *caps)
-    gain = (force - missing + now.f_extra - body.road_load(vehicle.body, now.v, now.grade)) / vehicle.body.mass
-    return Command(p_ice / ca.fmax(available, 1), u.u_fr, u.u_em, u.u_gen, u.mode, now.v + context.h * gain)
+    return Command(
+        p_ice / ca.fmax(available, 1), u.u_fr, u.u_em, u.u_gen, u.mode, speed_after(context, force - missing)
+    )
 
 
 def fallback(context: Context, force: Expr, v: Expr, can_follow: Expr, last_brake: Expr) -> Command:

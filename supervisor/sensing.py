@@ -7,7 +7,7 @@ import casadi as ca
 from plant_fmu.block import Expr
 from plant_fmu.components import body, driveline, engine
 from plant_fmu.maths import clip
-from supervisor.limits import window_caps
+from supervisor.limits import launch_speed, window_limits
 from supervisor.situation import Context, Situation
 from supervisor.transcription import exact_lag_weight
 
@@ -25,7 +25,7 @@ ACCELERATION_FADE = 3.0
 CREEP_SPEED = 0.5
 """A demanded power is turned into a force at no less than this speed."""
 MIN_OBSERVED_SPEED = 1.0
-"""At rest the road holds the car with a force that says nothing about the model."""
+"""At rest the road holds the car with a force that says nothing about the model. Nor does a closing clutch."""
 MAX_EXTRA_ACCELERATION = 2.0
 
 
@@ -90,8 +90,8 @@ def sense(
         v_ref = _extrapolate(context, values["v_ref"], slope, [(known[k], ports[k]) for k in range(ports.numel())])
         f_extra = _observe(context, past, v, p_ice, grade, reading.sound)
     distance = past.distance + past.elapsed * (past.v + v) / 2
-    caps = window_caps(context, v, soc, v_ref)
-    return Situation(sample, distance, v, soc, p_ice, grade, f_extra, past.run_time, mode, v_ref, *caps), connected
+    limits = window_limits(context, v, soc, grade, v_ref)
+    return Situation(sample, distance, v, soc, p_ice, grade, f_extra, past.run_time, mode, v_ref, *limits), connected
 
 
 def _extrapolate(context: Context, v_ref: Expr, acceleration: Expr, preview: list[tuple[Expr, Expr]]) -> Expr:
@@ -114,5 +114,6 @@ def _observe(context: Context, past: Past, v: Expr, p_ice: Expr, grade: Expr, so
     bound = MAX_EXTRA_ACCELERATION * vehicle.body.mass
     seen = clip(vehicle.body.mass * (v - past.v) / elapsed - modelled, -bound, bound)
     time_constant = context.values["observer_time"]
-    usable = sound * past.sound * (ca.fmin(past.v, v) > MIN_OBSERVED_SPEED) * (time_constant > 0)
+    rolling = ca.fmin(past.v, v) > ca.fmax(MIN_OBSERVED_SPEED, launch_speed(vehicle))
+    usable = sound * past.sound * rolling * (time_constant > 0)
     return past.f_extra + ca.if_else(usable, (1 - ca.exp(-elapsed / time_constant)) * (seen - past.f_extra), 0)

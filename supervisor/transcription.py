@@ -64,6 +64,8 @@ class Interval(NamedTuple):
     engine_on: Expr = 1.0
     duty: Expr = FREE
     """The share of the interval spent generating, once the modes are fixed."""
+    engagement: Expr = None
+    """The clutch's mean engagement, if it is known beforehand. Otherwise it follows the predicted speed."""
 
 
 @dataclass(frozen=True)
@@ -132,8 +134,9 @@ def state_rate(problem: Problem, state: State, controls: Controls, interval: Int
     vehicle, speed = problem.vehicle, state.speed
     flow = power_flow(vehicle, state.p_ice, speed, controls)
     resistance = body.road_load(vehicle.body, speed, interval.grade)
+    engagement = engine.engagement(vehicle.cvt, speed) if interval.engagement is None else interval.engagement
     return State(
-        engine.power_rate(vehicle, state.p_ice, speed, controls.u_ice),
+        engine.power_rate(vehicle.engine, state.p_ice, controls.u_ice * engagement * engine.max_power(vehicle, speed)),
         problem.soc_rate(vehicle.battery, state.soc, flow.p_discharge, flow.p_charge),
         (flow.force + interval.f_extra - resistance) / vehicle.body.mass,
     )

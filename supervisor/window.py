@@ -63,10 +63,19 @@ def drive_use(w: Expr) -> Expr:
 
 
 def intervals_of(context: Context) -> list[Interval]:
-    """The window's intervals with the engine allowed and the mode embedded. The grade is held, as in the paper."""
+    """The window's intervals with the mode embedded. The grade is held, as in the paper."""
     now = context.now
     return [
-        Interval(now.v_ref[k], now.v_ref[k + 1], now.grade, now.f_extra, now.max_em[k], now.max_gen[k])
+        Interval(
+            v_ref_start=now.v_ref[k],
+            v_ref_end=now.v_ref[k + 1],
+            grade=now.grade,
+            f_extra=now.f_extra,
+            max_em=now.max_em[k],
+            max_gen=now.max_gen[k],
+            engine_on=now.engagement[k] > 0,
+            engagement=now.engagement[k],
+        )
         for k in range(context.design.horizon)
     ]
 

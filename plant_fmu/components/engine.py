@@ -30,9 +30,9 @@ def available_power(vehicle: Vehicle, v: Expr) -> Expr:
     return max_power(vehicle, v) * engagement(vehicle.cvt, v)
 
 
-def power_rate(vehicle: Vehicle, p_ice: Expr, v: Expr, u_ice: Expr) -> Expr:
+def power_rate(engine: Engine, p_ice: Expr, p_command: Expr) -> Expr:
     """The first-order lag of the engine's power, in W/s."""
-    return (available_power(vehicle, v) * u_ice - p_ice) / vehicle.engine.lag
+    return (p_command - p_ice) / engine.lag
 
 
 def engine_speed(vehicle: Vehicle, p_ice: Expr, v: Expr) -> Expr:

@@ -36,4 +36,4 @@ def symbols_like(matrices: Sequence[Expr]) -> list[Expr]:
 
 def flat(*matrices: Expr) -> Expr:
     """The matrices' columns, end to end."""
-    return ca.vertcat(*(ca.vec(ca.densify(matrix)) for matrix in matrices))
+    return ca.vertcat(*(ca.vec(ca.densify(ca.SX(matrix))) for matrix in matrices))

@@ -7,7 +7,7 @@ import casadi as ca
 
 from plant_fmu.block import Expr
 from plant_fmu.loops import call_if, repeat
-from plant_fmu.maths import all_finite
+from plant_fmu.maths import all_finite, clip
 from supervisor.situation import SOLVE_FAILED, SOLVED, UNCONVERGED, kernel
 from supervisor.solvers.packing import flat, pack, symbols_like
 from supervisor.solvers.riccati import Iterate, QpStage, active_set_pass, first_iterate, stage_cost
@@ -17,11 +17,13 @@ from supervisor.window import STATES, Solver, Stage, Window, drive_use
 SQP_DOUBLINGS = 4
 DAMPING = 1e-3
 """On the controls' diagonal. It shortens steps in flat directions and leaves the solution where it is."""
+DAMPING_GROWTH = 8.0
+FIRST_RAISED_DAMPING = 0.5
 COST_TOLERANCE = 2e-3
 DEFECT_TOLERANCE = 0.05
 """In the scaled state, before the last step, which roughly squares it."""
 USABLE_DEFECT = 1.0
-SHORTEST_STEP = 0.1
+SHORTEST_STEP = 0.3
 
 
 class Progress(NamedTuple):
@@ -37,16 +39,18 @@ class Progress(NamedTuple):
     base_cost: Expr
     length: Expr
     """The share of the QP's step that leads from `base` to `trial`."""
+    damping: Expr
+    """It grows with each step that raises the cost, as in the Levenberg-Marquardt method."""
 
 
 def sqp_solver(window: Window) -> Solver:
     """Each iteration linearises at the trial point, then either solves a QP there or halves the step that led there."""
     trial = window.unknowns
     rows, horizon = trial.shape
-    scalars = ca.vertsplit(ca.SX.sym("progress", 5))
+    scalars = ca.vertsplit(ca.SX.sym("progress", 6))
     at = Progress(*scalars[:3], trial, ca.SX.sym("base", rows, horizon), *scalars[3:])
 
-    stages, constant = zip(*(_linearise(stage, is_first=k == 0) for k, stage in enumerate(window.stages)), strict=True)
+    stages, constant = zip(*(_linearise(s, k == 0, at.damping) for k, s in enumerate(window.stages)), strict=True)
     first = first_iterate(stages)
     # The cost once the defects are closed, to second order in them: a merit function with no penalty to choose.
     merit = sum(constant) + _model(stages, first)
@@ -68,9 +72,12 @@ def sqp_solver(window: Window) -> Solver:
     predicted = offset + _model(stages, step)
     converged = (merit - predicted < COST_TOLERANCE) * (defect < DEFECT_TOLERANCE) * (1 - go)
     status = ca.if_else(converged, SOLVED, ca.if_else(defect < USABLE_DEFECT, UNCONVERGED, SOLVE_FAILED))
-    stepped = Progress(1 - converged, status, predicted, trial + ca.vertcat(step.dx, step.dw), trial, merit, ca.SX(1))
-    halved = at._replace(cost=at.base_cost, trial=(at.base + trial) / 2, length=at.length / 2)
-    failed = at._replace(go=ca.SX(0), status=ca.SX(SOLVE_FAILED))
+    stepped = Progress(
+        1 - converged, status, predicted, trial + ca.vertcat(step.dx, step.dw), trial, merit, 1, at.damping
+    )
+    damping = ca.fmax(DAMPING_GROWTH * at.damping, FIRST_RAISED_DAMPING)
+    halved = at._replace(cost=at.base_cost, trial=(at.base + trial) / 2, length=at.length / 2, damping=damping)
+    failed = at._replace(go=0, status=SOLVE_FAILED)
     outcome = ca.if_else(all_finite(predicted), ca.if_else(accept_in, flat(*stepped), flat(*halved)), flat(*failed))
     advance = kernel("advance", [flat(*at), qp, flat(go, *step)], [outcome])
 
@@ -92,11 +99,11 @@ def _begin(window: Window) -> ca.Function:
         w[MOTORING : GENERATING + 1] /= ca.fmax(drive_use(w), 1)
         columns.append(ca.vertcat(stage.x_end, w))
     trial = ca.horzcat(*columns)
-    progress = Progress(ca.SX(1), ca.SX(SOLVE_FAILED), ca.SX(0), trial, trial, ca.SX(1e300), ca.SX(1))
+    progress = Progress(1, SOLVE_FAILED, 0, trial, trial, 1e300, 1, DAMPING)
     return kernel("begin", [flat(window.unknowns), window.data], [flat(*progress)])
 
 
-def _linearise(stage: Stage, is_first: bool) -> tuple[QpStage, Expr]:
+def _linearise(stage: Stage, is_first: bool, damping: Expr) -> tuple[QpStage, Expr]:
     """The stage's QP with its end state eliminated through the defect, and the QP's constant term."""
     controls = stage.w.numel()
     x_start = ca.SX.sym("measured", STATES) if is_first else stage.x_start
@@ -110,14 +117,17 @@ def _linearise(stage: Stage, is_first: bool) -> tuple[QpStage, Expr]:
     d_weights = ca.jacobian(weights, variables)
     gradient = ca.mtimes(d_terms.T, 2 * weights * terms) + ca.mtimes(d_weights.T, terms**2) + d_rest.T
     hessian = 2 * ca.mtimes([d_terms.T, ca.diag(weights), d_terms])
+    _add_convexity(hessian, gradient, variables, [controls, split])
+    for control in (MOTORING, GENERATING):
+        _add_convexity(hessian, gradient, variables, [control])
 
     solved = -ca.mtimes(_inverse(d_defect[:, split:]), ca.horzcat(d_defect[:, :split], defect))
     transition, offset = solved[:, :-1], solved[:, -1]
     basis, shift = ca.vertcat(ca.SX.eye(split), transition), ca.vertcat(ca.SX(split, 1), offset)
     bent = ca.mtimes(hessian, shift)
-    damping = ca.diagcat(DAMPING * ca.SX.eye(controls), ca.SX(STATES, STATES))
+    diagonal = ca.diagcat(damping * ca.SX.eye(controls), ca.SX(STATES, STATES))
     qp = QpStage(
-        hessian=ca.triu2symm(ca.triu(ca.mtimes(basis.T, ca.mtimes(hessian, basis)) + damping)),
+        hessian=ca.triu2symm(ca.triu(ca.mtimes(basis.T, ca.mtimes(hessian, basis)) + diagonal)),
         gradient=ca.mtimes(basis.T, gradient + bent),
         transition=transition,
         offset=offset,
@@ -126,6 +136,21 @@ def _linearise(stage: Stage, is_first: bool) -> tuple[QpStage, Expr]:
         room=1 - drive_use(stage.w),
     )
     return qp, ca.dot(weights, terms**2) + rest + ca.dot(shift, gradient + bent / 2)
+
+
+def _add_convexity(hessian: Expr, gradient: Expr, variables: Expr, block: list[int]) -> None:
+    """Add the convex part of what Gauss-Newton leaves out, in one or two variables.
+
+    The fuel map is nearly flat at low load, so its curvature there matters more than its slope.
+    """
+    missing = ca.jacobian(gradient[block], variables[block]) - hessian[block, block]
+    for i in range(len(block)):
+        if missing.has_nz(i, i):
+            missing[i, i] = ca.fmax(missing[i, i], 0)
+    if len(block) == 2 and missing.has_nz(0, 1):
+        largest = ca.sqrt(missing[0, 0] * missing[1, 1])
+        missing[0, 1] = missing[1, 0] = clip(missing[0, 1], -largest, largest)
+    hessian[block, block] += missing
 
 
 def _inverse(matrix: Expr) -> Expr:

@@ -1,10 +1,9 @@
 """The paper's NMPC: solve the embedded problem, project its modes, and solve again with those fixed."""
 
-from dataclasses import replace
-
 import casadi as ca
 
 from plant_fmu.block import Expr, Variable
+from plant_fmu.components.battery import max_charge
 from plant_fmu.flow import Controls
 from plant_fmu.loops import call_if
 from supervisor import projection
@@ -13,32 +12,41 @@ from supervisor.indices import index_parameters, paper_problem
 from supervisor.limits import soc_floor
 from supervisor.situation import Context, Strategy, as_vector, kernel
 from supervisor.strategies.predictive import first_command, shifted, solver_for
-from supervisor.transcription import FREE, GENERATING, IDLE_MODE, MOTORING, Cost, Problem, controls_of
+from supervisor.transcription import FREE, GENERATING, IDLE_MODE, MOTORING, Problem, controls_of
 from supervisor.window import STATES, build_window, intervals_of
 
-RESERVE_WEIGHT = 3e6
-"""On the squared SOC missing from the launch reserve. The paper's own weight would be too slow to refill it."""
+SHORTFALL_SCALE = 0.005
+"""A SOC this far below its floor adds the nominal weight to the sliding one, and twice as far adds four times that."""
+RECHARGE_SHARE = 0.2
+"""Toward the trip's end the floor rises at this share of the pack's charging limit."""
 
 
 def parameters(design: Design) -> tuple[Variable, ...]:
     period = "Shortest switching period of the drive's mode; 0 for one sample"
-    return (*index_parameters(design.index), Variable("switching_period", "s", period, 0.0, 0.0, 600.0))
+    margin = "The SOC weight stiffens if the trip would end this far below soc_nominal; 1 for the paper's weight alone"
+    return (
+        *index_parameters(design.index),
+        Variable("soc_end_margin", "1", margin, 0.03, 0.0, 1.0),
+        Variable("switching_period", "s", period, 0.0, 0.0, 600.0),
+    )
 
 
 def soc_weight(context: Context) -> Expr:
     """The sliding weight: the nominal one times the share of the trip that is over when the window ends.
 
-    It stays at the nominal weight once the trip's end is passed, and when the trip's length is unknown.
+    It stays at the nominal weight once the trip's end is passed, and when the trip's length is unknown. The paper asks
+    for a more stringent penalty where its own lets the SOC leave its range, so the weight also grows below a floor.
     """
-    window_end, trip = (context.now.sample + context.design.horizon) * context.h, context.values["trip_duration"]
-    return context.values["c_bat"] * ca.if_else(window_end < trip, window_end / trip, 1)
+    now, values, pack = context.now, context.values, context.vehicle.battery
+    window_end, trip = (now.sample + context.design.horizon) * context.h, values["trip_duration"]
+    share = ca.if_else(window_end < trip, window_end / trip, 1)
+    recoverable = RECHARGE_SHARE * max_charge(pack, values["soc_nominal"]) / pack.energy * ca.fmax(trip - window_end, 0)
+    floor = ca.fmax(soc_floor(context), (trip > 0) * (values["soc_nominal"] - values["soc_end_margin"] - recoverable))
+    return values["c_bat"] * (share + ca.fmin(ca.fmax(floor - now.soc, 0) / SHORTFALL_SCALE, 3) ** 2)
 
 
 def window_problem(context: Context) -> Problem:
-    problem = paper_problem(context.vehicle, context.design.index, context.values, context.h, soc_weight(context))
-    floor = soc_floor(context)
-    weight = RESERVE_WEIGHT * (context.now.soc < floor)
-    return replace(problem, terminal=lambda end: problem.terminal(end) + Cost(((weight, end.soc - floor),)))
+    return paper_problem(context.vehicle, context.design.index, context.values, context.h, soc_weight(context))
 
 
 def build(context: Context) -> Strategy:
@@ -61,14 +69,13 @@ def build(context: Context) -> Strategy:
     fixed, next_period = _project(context, controls, period)
     changed = ca.norm_inf(fixed - ca.vertcat(*(u.mode for u in controls))) > projection.WHOLE
     reused = ca.SX(columns)
-    for k, u in enumerate(controls):
-        u_em, u_gen = projection.own_controls(
-            controls_of(problem, columns[STATES:, k], embedded[k]._replace(max_em=1, max_gen=1))
-        )
+    for k, interval in enumerate(embedded):
+        shares = controls_of(problem, columns[STATES:, k], interval._replace(max_em=1, max_gen=1))
+        u_em, u_gen = projection.own_controls(shares)
         reused[STATES + MOTORING, k], reused[STATES + GENERATING, k] = (1 - fixed[k]) * u_em, fixed[k] * u_gen
     switched = ca.vertcat(solution[:2], ca.vec(reused))
     project = kernel("project", [solution, period, s, p], [switched, fixed, next_period, changed])
-    answer = as_vector(first_command(context, problem, solver, solution, intervals[0]))
+    answer = as_vector(first_command(problem, solver, solution, intervals[0]))
     command = kernel("command", [solution, duties, s, p], [answer])
 
     memory, s, p = prepare.mx_in()

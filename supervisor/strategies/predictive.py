@@ -3,7 +3,6 @@
 import casadi as ca
 
 from plant_fmu.block import Expr
-from plant_fmu.components.engine import engagement
 from supervisor.projection import own_controls
 from supervisor.situation import Command, Context
 from supervisor.solvers.ipopt import ipopt_solver
@@ -27,11 +26,9 @@ def shifted(context: Context, solver: Solver, solution: Expr, is_warm: Expr) -> 
     return ca.if_else(is_warm, warm, ca.repmat(cold, 1, solver.horizon))
 
 
-def first_command(context: Context, problem: Problem, solver: Solver, solution: Expr, interval: Interval) -> Command:
+def first_command(problem: Problem, solver: Solver, solution: Expr, interval: Interval) -> Command:
     """The first interval's controls."""
     column = solver.columns(solution)[:, 0]
     controls, end = controls_of(problem, column[STATES:], interval), State.from_scaled(column)
-    # Below the engagement speed `u_ice` has no effect on the prediction, so its value there means nothing.
-    engaged = engagement(problem.vehicle.cvt, end._replace(v=(context.now.v + end.v) / 2).speed) > 0
     u_em, u_gen = own_controls(controls)
-    return Command(engaged * controls.u_ice, controls.u_fr, u_em, u_gen, controls.mode, end.v, solution[0], solution[1])
+    return Command(controls.u_ice, controls.u_fr, u_em, u_gen, controls.mode, end.v, solution[0], solution[1])
