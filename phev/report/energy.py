@@ -41,8 +41,8 @@ def energy_balance(audit: Audit) -> list[Content]:
         for name, energy in energies.items()
     ]
     return [
-        "Each loss is integrated by the plant, and each store is found from its own state. The two sides agree to "
-        f"{FIGURES['energy_residual'].text(audit.residual)}.",
+        "Each bar is the loss in one part, or a store that ended higher than it began. "
+        f"Sources and sinks agree to {FIGURES['energy_residual'].text(audit.residual)}.",
         side_by_side(figure(_bars(sinks, total)), table(["", "MJ", "Share"], rows)),
     ]
 

@@ -28,49 +28,28 @@ def engine_map(vehicle: Vehicle, trace: Mapping[str, Floats]) -> dict[str, Any] 
     loaded = np.minimum(torque, engine.max_torque.linear(speed))
     fuel_power = fuel_rate_at(engine, speed + 0 * loaded, loaded) * vehicle.fuel.heating_value
     efficiency = 100 * speed * loaded / np.maximum(fuel_power, 1.0)
-    best = int(np.clip(efficiency.max(), 20, 100))
-    contours = {
-        "type": "contour",
-        "x": speed * RPM,
-        "y": torque[:, 0],
-        "z": efficiency.round(2),
-        "zmin": best - 18,
-        "zmax": best + 2,
-        "contours": {"start": best - 18, "end": best, "size": 2, "showlabels": True, "labelfont": {"size": 10}},
-        "colorscale": [[0, "#f7f9fa"], [1, "#b5dcc9"]],
-        "line": {"color": "#8fa3a0", "width": 0.6},
-        "showscale": False,
-        "hovertemplate": "%{x:.0f} rpm, %{y:.0f} N·m: %{z:.1f}%<extra></extra>",
-    }
-    top = np.full(speed.shape, 1.01 * limit_torque.max())
-    ceiling = {"x": speed * RPM, "y": top, "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
-    full_load = _limit(speed, engine.max_torque.linear(speed)) | {"fill": "tonexty", "fillcolor": "#fff"}
+    contours = _contours(speed, torque[:, 0], efficiency, 2)
+    full_load = _limit(speed, engine.max_torque.linear(speed))
     working = trace["p_fuel"] > 0 if "p_fuel" in trace else trace["p_ice"] > 0
     points = _points(trace, "w_ice", "p_ice", working, ENGINE, (limit_speed[-1], limit_torque.max()))
-    return _map("Engine, on its efficiency (%)", [contours, ceiling, full_load, points])
+    return _map("Engine, on its efficiency (%)", [contours, *full_load, points])
 
 
 def drive_map(vehicle: Vehicle, trace: Mapping[str, Floats]) -> dict[str, Any] | None:
-    """Operating points within the torque envelope, or None if the trace lacks the drive's speed or power."""
+    """Operating points on the efficiency map, or None if the trace lacks the drive's speed or power."""
     if not {"w_ed", "p_ed"} <= trace.keys():
         return None
     drive = vehicle.drive
     speed = np.linspace(0, drive.max_torque.speed[-1], 80)
     torque = drive.max_torque(speed)
-    envelope = [
-        _limit(speed, sign * torque)
-        | {
-            "fill": "tozeroy",
-            "fillcolor": "#eef3f7",
-            "customdata": 100 * np.minimum(efficiency(speed), 1),
-            "hovertemplate": "%{x:.0f} rpm: up to %{y:.0f} N·m, %{customdata:.0f}% efficient<extra></extra>",
-        }
-        for sign, efficiency in ((1, drive.motoring), (-1, drive.generating))
-    ]
+    # The model's efficiency depends on speed and mode alone.
+    efficiency = 100 * np.minimum([drive.generating(speed)] * 2 + [drive.motoring(speed)] * 2, 1)
+    contours = _contours(speed, torque.max() * np.array([-1, -1e-3, 1e-3, 1]), efficiency, 3)
+    envelope = [contours, *_limit(speed, torque), *_limit(speed, -torque)]
     span = (speed[-1], 2 * torque.max())
     working = np.abs(trace["p_ed"]) > 1e-3 * torque.max() * np.abs(trace["w_ed"])
     points = _points(trace, "w_ed", "p_ed", working, DRIVE, span)
-    return _map("Electric drive, within its torque limits", [*envelope, points])
+    return _map("Electric drive, on its efficiency (%)", [*envelope, points])
 
 
 def _points(
@@ -100,9 +79,34 @@ def _points(
     }
 
 
-def _limit(speed: Floats, torque: Floats) -> dict[str, Any]:
-    line = {"color": INK, "width": 1.5}
-    return {"x": speed * RPM, "y": torque, "mode": "lines", "line": line, "name": "Full load"}
+def _contours(speed: Floats, torque: Floats, efficiency: Floats, spacing: int) -> dict[str, Any]:
+    """Nine bands, down from the best efficiency."""
+    best = int(np.clip(efficiency.max(), 9 * spacing, 100))
+    levels = {"start": best - 9 * spacing, "end": best, "size": spacing}
+    return {
+        "type": "contour",
+        "x": speed * RPM,
+        "y": torque,
+        "z": efficiency.round(2),
+        "zmin": levels["start"],
+        "zmax": best + spacing,
+        "contours": levels | {"showlabels": True, "labelfont": {"size": 10, "color": "#5b6776"}},
+        "colorscale": [[0, "#f7f9fa"], [1, "#b5dcc9"]],
+        "line": {"color": "#8fa3a0", "width": 0.6},
+        "showscale": False,
+        "hovertemplate": "%{x:.0f} rpm, %{y:.0f} N·m: %{z:.1f}%<extra></extra>",
+    }
+
+
+def _limit(speed: Floats, torque: Floats) -> list[dict[str, Any]]:
+    """The torque limit, with white over the part of the map that lies beyond it."""
+    edge = np.full(speed.shape, 1.01 * torque[np.abs(torque).argmax()])
+    line = {"x": speed * RPM, "mode": "lines"}
+    return [
+        line | {"y": edge, "line": {"width": 0}, "hoverinfo": "skip"},
+        line
+        | {"y": torque, "line": {"color": INK, "width": 1.5}, "name": "Limit", "fill": "tonexty", "fillcolor": "#fff"},
+    ]
 
 
 def _map(title: str, data: list[dict[str, Any]]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The report of one run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from phev.report import page
@@ -35,7 +35,7 @@ def run_page(summary: Summary, trace: Mapping[str, Floats], vehicle: Vehicle, au
         page.section("Where the energy went", *(known_flows(trace) if audit is None else energy_balance(audit))),
         page.section("All figures", *_figures(summary)),
         page.section("To reproduce it", *reproduction(summary)),
-        subtitle=f"{texts['distance_m']} in {texts['duration_s']}, with the vehicle {summary['vehicle']}",
+        subtitle=f"{texts['distance_m']} in {_duration(summary['duration_s'])}, with the vehicle {summary['vehicle']}",
     )
 
 
@@ -80,7 +80,21 @@ def _course(summary: Summary, trace: Mapping[str, Floats]) -> list[Content]:
         hint += " Shading marks where the car fell behind."
     if len(trace["time"]) > MAX_POINTS:
         hint += " The lines are thinned to their peaks; trace.csv has every row."
-    return [hint, page.figure(time_plot(run_panels(trace), behind))]
+    return [hint, page.figure(time_plot(run_panels(trace), behind)), *_fell_behind(summary["fell_behind"])]
+
+
+def _fell_behind(stretches: Sequence[Mapping[str, float]]) -> list[Content]:
+    rows = [
+        (f"{s['start_s']:,g}", f"{s['end_s']:,g}", f"{s['distance_m'] / 1000:,.1f}", f"{s['shortfall_max_mps']:.1f}")
+        for s in stretches
+    ]
+    table = page.table(["From (s)", "To (s)", "At (km)", "Largest shortfall (m/s)"], rows, text_columns=0)
+    return [page.details("Where the car fell behind", table)] if rows else []
+
+
+def _duration(seconds: float) -> str:
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else FIGURES["duration_s"].text(seconds)
 
 
 def _figures(summary: Summary) -> list[Content]:

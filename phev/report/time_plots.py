@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from supervisor.situation import SOLVE_FAILED
+
 Floats = NDArray[np.float64]
 
 MAX_POINTS = 40_000
@@ -41,13 +43,21 @@ def time_plot(panels: Sequence[Panel], shaded: Sequence[tuple[float, float]] = (
     """A figure of the panels that have lines. `shaded` marks stretches of time in the first."""
     panels = [panel for panel in panels if panel.lines]
     total = sum(panel.height + _GAP for panel in panels)
+    times = [line.time for panel in panels for line in panel.lines if len(line.time)] or [np.arange(2.0)]
+    first, last = min(time[0] for time in times), max(time[-1] for time in times)
     data: list[dict[str, Any]] = []
     layout: dict[str, Any] = {
+        "meta": "time",  # page.js follows its zoom
         "height": total + _MARGINS,
         "margin": {"t": 24, "b": _MARGINS - 24},
         "hovermode": "x unified",
         "hoversubplots": "axis",
-        "xaxis": {"title": {"text": "Time (s)"}, "anchor": f"y{_suffix(len(panels))}", "exponentformat": "none"},
+        "xaxis": {
+            "title": {"text": "Time (s)"},
+            "anchor": f"y{_suffix(len(panels))}",
+            "exponentformat": "none",
+            "range": [first, last],
+        },
     }
     top = total - _GAP
     for number, panel in enumerate(panels, start=1):
@@ -56,21 +66,24 @@ def time_plot(panels: Sequence[Panel], shaded: Sequence[tuple[float, float]] = (
             "title": {"text": panel.title},
             "domain": [(top - panel.height) / total, top / total],
             "anchor": "x",
+            "fixedrange": True,
+            "nticks": 2 + panel.height // 35,
         }
         if panel.ticks:
             axis["range"] = [min(panel.ticks) - 0.4, max(panel.ticks) + 0.4]
-            axis |= {"tickvals": list(panel.ticks), "ticktext": list(panel.ticks.values()), "fixedrange": True}
+            axis |= {"tickvals": list(panel.ticks), "ticktext": list(panel.ticks.values())}
         layout[f"yaxis{n}"] = axis
         layout[f"legend{n}"] = {"orientation": "h", "x": 0, "y": top / total, "yanchor": "bottom", "bgcolor": "#fff0"}
         data += [_scatter(line) | {"yaxis": f"y{n}", "legend": f"legend{n}"} for line in panel.lines]
         top -= panel.height + _GAP
-    band = {"type": "rect", "yref": "y domain", "y0": 0, "y1": 1, "fillcolor": "#e69f0040", "line": {"width": 0}}
+    edge = {"color": "#e69f0080", "width": 1}  # so that a few seconds still show in ten hours
+    band = {"type": "rect", "yref": "y domain", "y0": 0, "y1": 1, "fillcolor": "#e69f0030", "line": edge}
     layout["shapes"] = [band | {"x0": start, "x1": end, "layer": "below"} for start, end in shaded]
     return {"data": data, "layout": layout}
 
 
 def run_panels(trace: Mapping[str, Floats]) -> list[Panel]:
-    """Speed, grade, power split, SOC and mode, as far as the trace has them."""
+    """Speed and its error, grade, power split, SOC and mode, as far as the trace has them."""
     time = trace["time"]
 
     def lines(*rows: tuple[str, str, float, str], **style: Any) -> list[Line]:
@@ -89,6 +102,13 @@ def run_panels(trace: Mapping[str, Floats]) -> list[Panel]:
     running = next((trace[port] > 0.5 for port in ("engine_running", "engine_on", "w_ice") if port in trace), None)
     states = [] if running is None else [Line("Engine on", time, running * 1.0, ENGINE, held=True, filled=True)]
     states += lines(("mode", "Drive generating", -1, DRIVE), held=True, filled=True)
+    if "status" in trace and (fell_back := trace["status"] >= SOLVE_FAILED).any():
+        states.append(Line("Fallback", time, fell_back * 1.0, INK, held=True))
+    errors = (
+        [Line("Speed error (km/h)", time, 3.6 * (trace["v"] - trace["v_ref"]), INK, width=1)]
+        if "v_ref" in trace
+        else []
+    )
     sloped = "grade" in trace and bool(trace["grade"].any())
     return [
         Panel(
@@ -96,6 +116,7 @@ def run_panels(trace: Mapping[str, Floats]) -> list[Panel]:
             lines(("v_ref", "Reference", 3.6, REFERENCE), width=4) + lines(("v", "Vehicle", 3.6, INK)),
             170,
         ),
+        Panel("Error", errors, 70),
         Panel(
             "Grade (%)", [Line("Grade", time, 100 * np.tan(trace["grade"]), GREY, filled=True)] if sloped else [], 70
         ),

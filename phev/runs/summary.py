@@ -13,12 +13,12 @@ from phev.runs.record import record
 from phev.runs.setup import Setup
 from plant_fmu.audit import Audit, energy_audit
 from plant_fmu.vehicle import Vehicle
+from supervisor.situation import SOLVE_FAILED
 
 VERSION = 1
 MILE, GALLON, LITRE = 1609.344, 3.785411784e-3, 1e-3
 NET_CHANGE_LIMIT = 0.01
 """The battery's net energy as a share of the fuel's, up to which SAE J1711 calls a run charge-sustaining."""
-FALLBACK_STATUS = 2
 LISTED_STRETCHES = 100
 
 
@@ -120,7 +120,7 @@ def _engine_starts(trace: Trace) -> int | None:
 def _fallbacks(trace: Trace, deciding: NDArray[np.bool_]) -> int | None:
     if "fallbacks" in trace:
         return round(trace["fallbacks"][-1])
-    return int(np.count_nonzero(trace["status"][1:][deciding] >= FALLBACK_STATUS)) if "status" in trace else None
+    return int(np.count_nonzero(trace["status"][1:][deciding] >= SOLVE_FAILED)) if "status" in trace else None
 
 
 def _warnings(figures: dict[str, Any], behind: list[dict[str, float]], decisions: int) -> list[str]:

@@ -10,13 +10,37 @@ const template = {
     yaxis: axis,
   },
 };
-const config = { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] };
+const buttons = ["zoom2d", "pan2d", "resetScale2d", "toImage"];
+const config = { responsive: true, displaylogo: false, doubleClick: "reset", modeBarButtons: [buttons] };
+
+function floats({ bdata }) {
+  const text = atob(bdata), bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return new Float32Array(bytes.buffer);
+}
+
+// After a zoom, plotly gets only the rows in view. It then fits each panel's scale to them, and a long trip stays quick.
+function followZoom(plot, lines) {
+  plot.on("plotly_relayout", (change) => {
+    if (!Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
+    const [start, end] = plot.layout.xaxis.range;
+    const rows = lines.map(({ x }) => [
+      Math.max(x.findLastIndex((time) => time <= start), 0),
+      x.findIndex((time) => time >= end) + 1 || x.length,
+    ]);
+    const inView = (key) => lines.map((line, i) => line[key].subarray(...rows[i]));
+    Plotly.restyle(plot, { x: inView("x"), y: inView("y") });
+  });
+}
 
 async function draw() {
   for (const figure of document.querySelectorAll("figure")) {
     const { data, layout } = JSON.parse(figure.lastElementChild.textContent);
-    figure.firstElementChild.style.height = `${layout.height ?? 420}px`;
-    await Plotly.newPlot(figure.firstElementChild, data, { ...layout, template }, config);
+    const plot = figure.firstElementChild;
+    const lines = layout.meta === "time" && data.map(({ x, y }) => ({ x: floats(x), y: floats(y) }));
+    plot.style.height = `${layout.height ?? 420}px`;
+    await Plotly.newPlot(plot, data, { ...layout, template }, config);
+    if (lines) followZoom(plot, lines);
   }
   document.body.dataset.drawn = "all";
 }
