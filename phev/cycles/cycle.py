@@ -1,6 +1,7 @@
 """A speed and a grade against time."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from hashlib import sha256
 
 import numpy as np
@@ -66,7 +67,7 @@ class Cycle:
         """In m."""
         return float(np.trapezoid(self.speed, self.time))
 
-    @property
+    @cached_property
     def digest(self) -> str:
         """A hash of the samples, whatever the name and the notes."""
         return sha256(np.stack([self.time, self.speed, self.grade]) + 0.0).hexdigest()  # -0.0 + 0.0 is 0.0

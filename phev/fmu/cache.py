@@ -21,11 +21,11 @@ _LIBRARIES = ("phev", "casadi", "pythonfmu", "fmpy", "numpy", "scipy")
 
 def cached_fmu(key: str, make_block: Callable[[], "Block"], format: Format) -> Path:
     """The folder of an unpacked FMU, to be read only. `key` must hold all that the block depends on, but our code."""
-    return stored(f"fmu {_toolchain()} {format} {key}", lambda: fmu_files(make_block(), format))
+    return stored(f"fmu {toolchain()} {format} {key}", lambda: fmu_files(make_block(), format))
 
 
 @cache
-def _toolchain() -> str:
+def toolchain() -> str:
     """A digest of our sources and data, the libraries' versions and the platform."""
     digest = sha256(repr([sys.platform, platform.machine(), *map(version, _LIBRARIES)]).encode())
     root = Path(__file__).parents[2]

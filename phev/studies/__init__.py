@@ -1,0 +1,1 @@
+"""Studies: many runs from one file, in parallel, held against limits."""

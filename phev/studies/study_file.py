@@ -1,0 +1,136 @@
+"""The form of a study file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from plant_fmu.errors import InputError
+from plant_fmu.toml_file import read_toml, validated
+
+VERSION = 1
+
+Value = bool | int | float | str
+
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
+
+
+def _plain_values(given: Any) -> list[Any]:
+    values = _as_list(given)
+    for index, value in enumerate(values):
+        if not isinstance(value, Value) or (isinstance(value, float) and value - value != 0):
+            raise ValueError(f"{value!r:.60} is of the wrong kind. Give finite numbers, true, false or text.")
+        if value in values[:index]:
+            raise ValueError(f"{value!r:.60} is given twice. Keep one.")
+    return values
+
+
+_OneOrMore = BeforeValidator(_as_list), Field(min_length=1)
+Values = Annotated[list[Value], BeforeValidator(_plain_values), Field(min_length=1)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class _Source(_Strict):
+    file: str
+    name: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, data: Any) -> Any:
+        return {"file": data} if isinstance(data, str) else data
+
+
+class CycleEntry(_Source):
+    """With the options of `load_cycle`."""
+
+    column: str | int | None = None
+    speed_unit: str | None = None
+    time_column: str | int | None = None
+    time_unit: str | None = None
+    time_step: float | None = None
+    grade_column: str | int | None = None
+    grade_unit: str | None = None
+    table: str | None = None
+    trip: int | None = None
+    decimal: str | None = None
+    max_gap: float | None = None
+    max_stop: float | None = None
+
+
+class VehicleEntry(_Source):
+    plant: str | None = None
+    """The signal map of a vehicle FMU, of which `file` is then the supervisor's model."""
+
+
+class Limit(_Strict):
+    min: float | None = None
+    max: float | None = None
+    where: dict[str, Values] = {}
+
+    @model_validator(mode="after")
+    def _can_be_met_and_broken(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("has neither min nor max. Add one.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min = {self.min:g} is above max = {self.max:g}. Swap them.")
+        return self
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _flatten(cls, data: Any) -> Any:
+        return _flattened(data)
+
+
+class Plot(_Strict):
+    x: str
+    y: str
+
+
+class StudyFile(_Strict):
+    cycles: Annotated[list[CycleEntry], *_OneOrMore]
+    vehicles: Annotated[list[VehicleEntry], *_OneOrMore] = [VehicleEntry(file="paper")]
+    strategies: Annotated[list[str], *_OneOrMore] = ["economy"]
+    native: bool = False
+    optimum: bool = False
+    timeout_s: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    parameters: dict[str, Values] = {}
+    limits: dict[str, Annotated[list[Limit], *_OneOrMore]] = {}
+    plots: list[Plot] = []
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _flatten(cls, data: Any) -> Any:
+        return _flattened(data)
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _name_the_side(cls, data: Any) -> Any:
+        for figure, limit in data.items() if isinstance(data, dict) else ():
+            if isinstance(limit, int | float):
+                raise ValueError(f"{figure} = {limit} does not say which side passes. Write {{ max = … }} or min.")
+        return data
+
+
+def read_study(path: Path) -> StudyFile:
+    data = read_toml(path)
+    if (version := data.pop("version", VERSION)) != VERSION:
+        raise InputError(f"{path}, version: is {version!r}, and this phev reads version {VERSION}. Upgrade phev.")
+    return validated(StudyFile, data, path)
+
+
+def _flattened(table: Any) -> Any:
+    """TOML reads `plant.mass = 1500` as nested tables, where one name is meant."""
+    if not isinstance(table, dict):
+        return table
+    flat = {}
+    for key, value in table.items():
+        inner = {f"{key}.{k}": v for k, v in _flattened(value).items()} if isinstance(value, dict) else {key: value}
+        if twice := flat.keys() & inner.keys():
+            raise ValueError(f"{twice.pop()} is given twice. Keep one.")
+        flat |= inner
+    return flat
