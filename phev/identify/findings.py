@@ -1,0 +1,40 @@
+"""Where each value of a fitted vehicle comes from."""
+
+from dataclasses import dataclass, field
+
+from phev.identify.estimation import Knowledge
+
+
+@dataclass
+class Findings:
+    """By the dotted path of a value or table in the vehicle file."""
+
+    knowledge: Knowledge
+    sources: dict[str, str] = field(default_factory=dict)
+    unidentified: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def record(self, path: str, identified: bool, how: str, otherwise: str = "the data do not show it") -> None:
+        if parameter_name(path) in self.knowledge.given:
+            self.sources[path] = "given by the user"
+        elif identified:
+            self.sources[path] = f"fitted to {how}"
+        else:
+            self.sources[path] = f"not identified: {otherwise}"
+            self.unidentified[path] = otherwise
+
+    def estimated(self, path: str, how: str, otherwise: str = "the data do not show it; a usual value") -> None:
+        """For a value that was one of the unknowns."""
+        self.record(path, self.knowledge.is_identified(parameter_name(path)), how, otherwise)
+
+    def assumed(self, path: str, why: str) -> None:
+        self.record(path, False, "", why)
+
+    def chosen(self, path: str, why: str) -> None:
+        """For a value that only fixes a scale, where any other would give the same vehicle."""
+        self.sources[path] = "given by the user" if parameter_name(path) in self.knowledge.given else f"chosen: {why}"
+
+
+def parameter_name(path: str) -> str:
+    """What `--set` calls a value."""
+    return path.removeprefix("body.").replace(".", "_")

@@ -1,0 +1,85 @@
+"""What a vehicle was asked for and what it did, under our port names and in SI."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+USEFUL_STEP = 0.1
+"""In s. A finer log would cost time and say no more about an engine's lag."""
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Evenly spaced rows. A command in a row acted over the step that ended there, at the row's measurements."""
+
+    step: float
+    columns: Mapping[str, Floats]
+    opens: Mask
+    """The rows that do not follow from the one before: a fresh start, or the end of a gap."""
+
+    def __getitem__(self, port: str) -> Floats:
+        return self.columns[port]
+
+    def __contains__(self, port: str) -> bool:
+        return port in self.columns
+
+    def __len__(self) -> int:
+        return len(self.opens)
+
+    @property
+    def duration(self) -> float:
+        return len(self) * self.step
+
+    def any_of(self, ports: Iterable[str]) -> str | None:
+        """The first of these ports that was logged."""
+        return next((port for port in ports if port in self), None)
+
+    def rows(self, seconds: float) -> int:
+        return max(1, round(seconds / self.step))
+
+    def before(self, values: Floats) -> Floats:
+        """The value at the start of each step."""
+        return np.where(self.opens, values, np.roll(values, 1))
+
+    def rate(self, port: str) -> Floats:
+        """The mean rate of change over each step."""
+        return (self[port] - self.before(self[port])) / self.step
+
+    @cached_property
+    def v(self) -> Floats:
+        """The mean speed over each step."""
+        return np.maximum(self["v"] + self.before(self["v"]), 0) / 2
+
+    @cached_property
+    def grade(self) -> Floats:
+        return self.columns.get("grade", np.zeros(len(self)))
+
+    def held(self, condition: Mask, seconds: float) -> Mask:
+        """The rows in which a condition holds, and has held for this long."""
+        row = np.arange(len(self))
+        broken = np.maximum.accumulate(np.where(~condition | self.opens, row, 0))
+        return row - broken > seconds / self.step + 1e-9
+
+    def windows(self, usable: Mask, seconds: float) -> NDArray[np.intp]:
+        """Runs of usable rows of this length, one to a line, that do not overlap."""
+        size = self.rows(seconds)
+        row = np.arange(len(self))
+        run = row - np.maximum.accumulate(np.where(~usable | self.opens, row, 0))
+        return row[(run > 0) & (run % size == 0)][:, None] - np.arange(size)
+
+    def only(self, keep: Mask) -> "Log":
+        opens = self.opens | ~np.roll(keep, 1)
+        return Log(self.step, {port: values[keep] for port, values in self.columns.items()}, opens[keep])
+
+
+def joined(step: float, stretches: Sequence[Sequence[Mapping[str, float]]]) -> Log:
+    """The log of several unbroken stretches of rows."""
+    rows = [row for stretch in stretches for row in stretch]
+    opens = np.array([i == 0 for stretch in stretches for i in range(len(stretch))])
+    return Log(step, {port: np.array([row[port] for row in rows], dtype=float) for port in rows[0]}, opens)

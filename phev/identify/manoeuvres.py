@@ -1,0 +1,147 @@
+"""Test manoeuvres for a vehicle that does what it is asked: first one part at a time, then all of them at random."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from phev.identify.probing import BEAT, GROWTH, PROBE_SPEED, coasting, largest_requests
+from phev.identify.track import NOMINAL_SOC, Request, Track
+from plant_fmu.components.body import GRAVITY
+
+Manoeuvre = Callable[[], None]
+
+FITTED_SPEEDS = (5, 11, 17, 24, 31, 36, 28, 21, 14, 8, 3, 13, 19, 26, 33, 22, 10, 6, 16, 29)
+HELD_OUT_SPEEDS = (7, 15, 23, 34, 27, 18, 12, 4)
+"""In m/s. The car wanders about each of them in turn."""
+DWELL = 40.0
+SPEED_BAND = 2.5
+SOC_AIM = 0.09
+IDLE = 1e-4
+"""Of the largest request. It keeps an engine running that a request of zero would stop."""
+TEST_GRADE = 0.02
+
+
+class Manoeuvres:
+    def __init__(self, track: Track) -> None:
+        self.track = track
+        self.notes: list[str] = []
+        self._largest: dict[str, float] = {}
+        self._random = np.random.default_rng(0)
+
+    def fitted(self) -> list[Manoeuvre]:
+        ordered: list[Manoeuvre] = [self._probe, self._brake, self._launch_on_drive, self._full_load, self._coast_down]
+        ordered += [self._feel_grade, partial(self._launch_on_engine, 0.3), partial(self._launch_on_engine, 0.6)]
+        return [*ordered, *self._wandering(FITTED_SPEEDS), self._full_load, self._coast_down]
+
+    def held_out(self) -> list[Manoeuvre]:
+        return list(self._wandering(HELD_OUT_SPEEDS))
+
+    def _probe(self) -> None:
+        self._largest = largest_requests(self.track)
+
+    def _brake(self) -> None:
+        self._reach(2.5 * PROBE_SPEED)
+        self._ramp("brake", 1.0, until=lambda: self.track.v < 1)
+
+    def _launch_on_drive(self) -> None:
+        self._reach(0.0)
+        self._ramp("drive", 1.0)
+        self.track.hold(3.0, self._request(drive=1.0))
+        self._reach(2 * PROBE_SPEED)
+        self._ramp("drive", -1.0)
+
+    def _launch_on_engine(self, share: float) -> None:
+        """An engine that cannot pull from rest is eased up to the speed at which it can."""
+        self._reach(0.0)
+        self.track.hold(3.0, self._request(engine=share), self._above(PROBE_SPEED))
+        self.track.hold(20.0, self._request(engine=share, drive=0.12), self._above(1.5 * PROBE_SPEED))
+
+    def _full_load(self) -> None:
+        track = self.track
+        self._reach(PROBE_SPEED / 2)
+        begun = track.time
+        self._ramp("engine", 1.0)
+        for _ in range(15):
+            v = track.v
+            track.hold(5.0, self._request(engine=1.0), self._above(track.envelope.caps["speed"]))
+            if track.v > track.envelope.caps["speed"] or track.v < v + 0.2:
+                break
+        # Where the engine reports what it gives, later requests need not go far beyond that.
+        port, rows = track.ports["engine"], track.recent(track.time - begun)
+        if (given := port.removesuffix("_ref")) != port and given in track.now:
+            self._largest["engine"] = min(self._largest["engine"], 1.3 * max(row[given] for row in rows))
+
+    def _coast_down(self) -> None:
+        self.track.hold(8.0, Request())
+        self._ramp("drive", 1.0)
+        self.track.hold(8.0, Request())
+        self._ramp("drive", -1.0)
+
+    def _feel_grade(self) -> None:
+        """A grade says nothing about the vehicle, since mass cancels. It does show a wrong unit or sign in the map."""
+        if "grade" not in self.track.map.commands:
+            return
+        self._reach(1.5 * PROBE_SPEED)
+        gained = coasting(self.track, Request())
+        taken = self.track.hold(5.0, Request(grade=TEST_GRADE), lambda: abs(gained()) > 2)
+        share = -gained() / (taken * GRAVITY * TEST_GRADE)
+        if not 0.7 < share < 1.3:
+            self.notes.append(
+                f"A grade slows the vehicle {share:.2g} times as much as it should. Check command.grade's unit and sign."
+            )
+
+    def _wandering(self, speeds: tuple[int, ...]) -> Iterator[Manoeuvre]:
+        for number, speed in enumerate(speeds):
+            yield partial(self._wander, speed, NOMINAL_SOC + SOC_AIM * (-1) ** (number // 4))
+
+    def _wander(self, speed: float, soc: float) -> None:
+        """Random requests, each held for a few seconds, that lean toward a speed and a state of charge."""
+        track, random = self.track, self._random
+        speed = min(speed, track.envelope.caps["speed"] - SPEED_BAND)
+        end = track.time + DWELL
+        while track.time < end:
+            slow, fast = track.v < speed - SPEED_BAND, track.v > speed + SPEED_BAND
+            leaning = 0.5 + 0.4 * np.clip((track.now["soc"] - soc) / SOC_AIM, -1, 1)
+            drive = self._share(0.02) * (1 if random.random() < leaning else -1) * (random.random() < 0.8)
+            if fast:
+                request = self._request(None, min(drive, 0.0), self._share(0.05) * (random.random() < 0.5))
+            elif slow:
+                request = self._request(self._share(0.2), drive if track.v > 4 else self._share(0.1))
+            else:
+                choice = random.random()
+                request = self._request(None if choice < 0.2 else IDLE if choice < 0.3 else self._share(0.04), drive)
+            low, high = min(track.v, speed) - 2 * SPEED_BAND, max(track.v, speed) + 2 * SPEED_BAND
+            track.hold(random.uniform(2.0, 5.0), request, partial(self._outside, low, high))
+
+    def _share(self, least: float) -> float:
+        """Even in its logarithm, since the limit may lie anywhere below the largest request."""
+        return least ** self._random.random()
+
+    def _reach(self, speed: float) -> None:
+        track = self.track
+        if track.v < min(speed, PROBE_SPEED):
+            track.hold(30.0, self._request(0.3, 0.25), self._above(min(speed, PROBE_SPEED)))
+        if track.v < speed:
+            track.hold(40.0, self._request(0.35), self._above(min(speed, track.envelope.caps["speed"])))
+        else:
+            track.hold(60.0, self._request(brake=0.3), lambda: track.v <= speed + 0.01)
+            track.hold(2.0, self._request(brake=0.3 * (speed == 0)))
+
+    def _ramp(self, part: str, share: float, until: Callable[[], bool] = bool) -> None:
+        """Rise gradually, so that a model that fails does so just past what it can bear."""
+        for steps_left in range(8, -3, -1):
+            self.track.hold(BEAT, self._request(**{part: share / GROWTH ** max(steps_left, 0)}), until)
+
+    def _request(self, engine: float | None = None, drive: float = 0.0, brake: float = 0.0) -> Request:
+        """From shares of the largest requests that the envelope allows."""
+        caps = self.track.envelope.caps
+        most = {part: min(self._largest[part], caps.get(part, np.inf)) for part in self._largest}
+        most_drive = min(most["drive"], caps["motoring" if drive > 0 else "generating"])
+        return Request(None if engine is None else engine * most["engine"], drive * most_drive, brake * most["brake"])
+
+    def _above(self, speed: float) -> Callable[[], bool]:
+        return partial(self._outside, -np.inf, speed)
+
+    def _outside(self, low: float, high: float) -> bool:
+        return not low <= self.track.v <= high

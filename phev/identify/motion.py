@@ -1,0 +1,155 @@
+"""Mass, road load and the driveline's efficiency, from Newton's law. A part that is not measured is fitted with them."""
+
+from functools import cache
+
+import numpy as np
+
+from phev.identify.estimation import Errors, Knowledge, Unknown, Values
+from phev.identify.log import Floats, Log, Mask
+from phev.identify.parts import MOVING, Brake, Drive, Engine, Part
+from plant_fmu.components import body, driveline
+from plant_fmu.parameters import with_parameters
+from plant_fmu.vehicle import Vehicle
+from plant_fmu.vehicle_file import load_vehicle
+
+WINDOW = 1.0
+"""In s. The acceleration is compared as a mean over this long, so that the speed is never differentiated finely."""
+RESOLUTION = 0.003
+"""In m/s²."""
+USUAL_MASS = 1500.0
+USUAL_ENGINE_EFFICIENCY = 0.3
+SURELY_ENGAGED = 4.0
+"""In m/s. The first pass ignores an engine that runs at a lower speed."""
+HIGHEST_ENGAGEMENT = 12.0
+
+
+@cache
+def _template() -> Vehicle:
+    return load_vehicle("paper")
+
+
+def draft(values: Values) -> Vehicle:
+    """A vehicle with these scalars, for the equations that use no table."""
+    return with_parameters(_template(), values)
+
+
+class Motion:
+    def __init__(self, log: Log) -> None:
+        self.log, self.engine, self.drive, self.brake = log, Engine(log), Drive(log), Brake(log)
+        self.acceleration = log.rate("v")
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return self.engine, self.drive, self.brake
+
+    def p_ice(self, values: Values) -> Floats:
+        """The mean over each step."""
+        return self.engine.mean(self.engine.given(values), values)
+
+    def f_shaft(self, values: Values) -> Floats:
+        return self.drive.force(self.drive.given(values), values)
+
+    def predicted(self, vehicle: Vehicle, values: Values, p_ice: Floats, f_shaft: Floats) -> Floats:
+        """The acceleration."""
+        force = driveline.engine_force(vehicle, p_ice, self.log.v)
+        force += driveline.drive_force(vehicle.coupling, np.maximum(f_shaft, 0), np.maximum(-f_shaft, 0))
+        force -= self.brake.mean(self.brake.given(values), values)
+        return (force - body.road_load(vehicle.body, self.log.v, self.log.grade)) / vehicle.body.mass
+
+    def usable(self, values: Values) -> Mask:
+        return self.engine.usable(values) & self.is_explained(values)
+
+    def is_explained(self, values: Values) -> Mask:
+        """Where the car moves, and no brake can be acting unseen."""
+        moving = self.log.held(self.log["v"] > MOVING, self.log.step)
+        if self.brake.command or self.brake.measure:
+            return moving
+        pulling = self.p_ice(values) + self.f_shaft(values) * self.log.v > 0
+        return moving & pulling & (self.log["f_wheels"] > 0 if "f_wheels" in self.log else self.acceleration > -0.3)
+
+    def identify(self, knowledge: Knowledge) -> None:
+        mass = knowledge.given.get("mass", self._rough_mass())
+        unknowns = {
+            "mass": Unknown(mass, 1.0, 50.0, 1e5),
+            "drag_area": Unknown(0.7 * (mass / USUAL_MASS) ** (2 / 3), 1.0, 1e-3, 20.0),
+            "rolling_resistance": Unknown(0.01, 1.0, 1e-4, 0.2),
+            "cvt_efficiency": Unknown(0.92, 0.07, 0.3, 1.0),
+            "coupling_drive_efficiency": Unknown(0.96, 0.04, 0.3, 1.0),
+            "cvt_slip_speed": Unknown(1.5, 0.5, 0.1, 10.0),
+        }
+        own = {part: part.unknowns(mass) for part in self.parts}
+        for group in (unknowns, *own.values()):
+            knowledge.assume(**{name: unknown.guess for name, unknown in group.items()})
+        for part in self.parts:
+            if part.command and not part.measure:
+                unknowns |= own[part]
+        if "tau_ice" in self.log and "w_ice" not in self.log:
+            unknowns["engine_speeds"] = own[self.engine].pop("engine_speeds")
+        if "tau_ed" in self.log and "w_ed" not in self.log:
+            unknowns["drive_ratio"] = own[self.drive].pop("drive_ratio")
+        knowledge.assume(cvt_engage_speed=SURELY_ENGAGED)
+        self._fit(knowledge, unknowns, own)
+        knowledge.assume(cvt_engage_speed=self._engage_speed(knowledge.values))
+        self._fit(knowledge, unknowns, own)
+
+    def _fit(self, knowledge: Knowledge, unknowns: dict[str, Unknown], own: dict[Part, dict[str, Unknown]]) -> None:
+        for part in self.parts:
+            if part.command and part.measure:
+                _fit_response(knowledge, part, own[part])
+        windows = self.log.windows(self.usable(knowledge.values), WINDOW)
+        moving = self.log.windows(self.log.held(self.log["v"] > MOVING, self.log.step), WINDOW)
+
+        def errors(values: Values) -> list[Errors]:
+            vehicle = draft(values)
+            wrong = self.predicted(vehicle, values, self.p_ice(values), self.f_shaft(values)) - self.acceleration
+            found = [Errors(wrong[windows].mean(axis=1), RESOLUTION)]
+            if "f_wheels" in self.log:
+                spare = self.log["f_wheels"] - body.road_load(vehicle.body, self.log.v, self.log.grade)
+                found.append(Errors((spare / vehicle.body.mass - self.acceleration)[moving].mean(axis=1), RESOLUTION))
+            return found
+
+        knowledge.learn(unknowns, errors)
+
+    def _rough_mass(self) -> float:
+        """A request beyond its limit overstates the force, so a low quantile of force over acceleration is taken."""
+        log, usual = self.log, {}
+        for part in self.parts:
+            usual |= {name: unknown.guess for name, unknown in part.unknowns(USUAL_MASS).items()}
+        if "f_wheels" in log:
+            force = log["f_wheels"]
+        elif self.engine.measure or not self.engine.is_share:
+            force = (self.engine.measured if self.engine.measure else self.engine.request)(usual) / self.engine.v
+        elif "fuel_rate" in log:
+            force = USUAL_ENGINE_EFFICIENCY * log["fuel_rate"] * draft({}).fuel.heating_value / self.engine.v
+        else:
+            return USUAL_MASS
+        resistance = body.road_load(draft({}).body, log.v, log.grade) / draft({}).body.mass
+        pulled = (force > 0) & (self.acceleration > 0.1) & (log.v > SURELY_ENGAGED)
+        masses = force[pulled] / (self.acceleration + resistance)[pulled]
+        return float(np.clip(np.quantile(masses, 0.4), 50, 1e5)) if masses.size else USUAL_MASS
+
+    def launches(self, values: Values) -> tuple[Floats, Mask]:
+        """The low speeds at which the running engine was asked to pull, and whether it did."""
+        vehicle, log, engine = draft(values), self.log, self.engine
+        power = engine.modelled(values) if engine.command else engine.measured(values)
+        expected = driveline.engine_force(vehicle, engine.mean(power, values), log.v) / vehicle.body.mass
+        seen = self.acceleration - self.predicted(vehicle, values, 0 * power, self.f_shaft(values))
+        asked = engine.on & engine.settled & (expected > 0.1) & (log.v < HIGHEST_ENGAGEMENT)
+        asked &= self.brake.given(values) < 0.01 * vehicle.body.mass
+        # At rest the road holds the car, so only a car that moves off has been pulled.
+        return log.v[asked], ((seen > 0.15 * expected) & (log.v > 0.01))[asked]
+
+    def _engage_speed(self, values: Values) -> float:
+        """The speed that best parts the steps in which the engine pulled from those in which it did not."""
+        v, pulled = self.launches(values)
+        if not v.size:
+            return SURELY_ENGAGED
+        order = np.argsort(v, kind="stable")
+        wrong_if_above = np.cumsum(np.append(0, np.where(pulled[order], 1, -1)))[:-1]
+        speed = float(v[order][np.argmin(wrong_if_above)])
+        return speed if speed > MOVING else 0.0
+
+
+def _fit_response(knowledge: Knowledge, part: Part, unknowns: dict[str, Unknown]) -> None:
+    active = (part.asked(knowledge.values) != 0) & part.usable(knowledge.values)
+    knowledge.learn(unknowns, lambda values: [part.errors(values, active)])
