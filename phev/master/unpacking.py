@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
+from ctypes.util import find_library
 from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path, PurePosixPath
@@ -70,14 +71,20 @@ def _compile(fmu: Fmu, folder: Path) -> None:
 
     def build() -> dict[str, bytes]:
         try:
-            run_compiler([*find_compiler(), *options, "-o", str(target), "-lm"], folder / "sources")
+            run_compiler([*find_compiler(), *options, "-o", str(target), *_libraries(fmu)], folder / "sources")
         except (InputError, RunError) as error:
             raise InputError(
                 f"{lack}, and its sources did not compile. Export it for this platform, or try `fmpy compile`. {error}"
             ) from error
         return {"binary": target.read_bytes()}
 
-    digest = sha256(repr(options).encode())
+    digest = sha256(repr([options, _libraries(fmu)]).encode())
     for source in sorted(filter(Path.is_file, folder.glob("sources/**/*"))):
         digest.update(sha256(source.read_bytes()).digest())
     shutil.copyfile(stored(f"compiled {this_platform()} {digest.hexdigest()}", build) / "binary", target)
+
+
+def _libraries(fmu: Fmu) -> list[str]:
+    """OpenModelica's sources call LAPACK and do not list it. It is named by its file, which needs no headers."""
+    lapack = find_library("lapack") if "OpenModelica" in (fmu.description.generationTool or "") else None
+    return ["-lm", f"-l:{lapack}" if lapack.startswith("lib") else "-llapack"] if lapack else ["-lm"]
