@@ -4,9 +4,11 @@ Time is cut into switching periods. The norm rule gives a period one mode. Duty-
 the embedded shares, starting with the mode in which the period before ended. All of it takes numbers or symbols.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
 
 from plant_fmu.block import Expr
 from plant_fmu.flow import Controls
@@ -31,7 +33,33 @@ def norm_rule(controls: Sequence[Controls], members: Sequence[Expr]) -> Expr:
 
 def mean_duty(controls: Sequence[Controls], members: Sequence[Expr]) -> Expr:
     """The embedded mode, averaged over the intervals whose `members` is 1."""
-    duty = sum(member * u.mode for u, member in zip(controls, members, strict=True)) / sum(members)
+    return _snapped(sum(member * u.mode for u, member in zip(controls, members, strict=True)) / sum(members))
+
+
+Rule = Callable[[Sequence[Controls], Sequence[Expr]], Expr]
+RULES: dict[str, Rule] = {"norm": norm_rule, "pwm": mean_duty}
+"""Each gives a period's duty."""
+
+
+def duties(rule: Rule, controls: Controls, length: int) -> NDArray[np.float64]:
+    """Each interval's duty, for arrays of embedded controls and periods of `length` intervals."""
+    intervals = [Controls(*row) for row in np.transpose(controls).tolist()]
+    shares, mode = [], 0.0
+    for first in range(0, len(intervals), length):
+        period = intervals[first : first + length]
+        duty = float(rule(period, [1] * len(period)))
+        shares += [float(duty_of_sample(duty, mode, position, len(period))) for position in range(len(period))]
+        mode = float(mode_after(duty, mode))
+    return np.array(shares)
+
+
+def duty_of_sample(duty: Expr, first_mode: Expr, position: Expr, length: Expr) -> Expr:
+    """The share of one sample that is spent generating, in a period of `length` samples."""
+    share = length * time_generating(duty, first_mode, position / length, (position + 1) / length)
+    return _snapped(share)
+
+
+def _snapped(duty: Expr) -> Expr:
     return where(is_fractional(duty), duty, duty > 0.5)
 
 

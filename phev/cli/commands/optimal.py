@@ -1,0 +1,41 @@
+"""`phev optimal`"""
+
+import re
+from pathlib import Path
+
+import phev
+from phev.cli import options
+from phev.cli.cycle_options import Reading, with_cycle_options
+from phev.cli.output import print_json, progress_bar, say
+from phev.cli.summary import show_summary
+
+
+@with_cycle_options
+def optimal(
+    cycle: options.CycleName,
+    vehicle: options.Vehicle = "paper",
+    settings: options.Set = None,
+    out: options.Out = None,
+    json: options.Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Solve the paper's problem over a whole cycle, and replay the solution.
+
+    --set takes projection=norm|pwm, resolve=true|false, switching_period, index=paper|loss_aware, the index's
+    weights and the vehicle's parameters. The files go to --out, or else to results/CYCLE-optimal.
+    """
+    out = out or Path("results", re.sub(r"[^\w.-]+", "_", f"{Path(cycle).stem[:100]}-optimal"))
+    with progress_bar(Path(cycle).name) as progress:
+        result = phev.optimal(
+            phev.load_cycle(cycle, **reading) if reading else cycle,
+            vehicle=vehicle,
+            settings=options.parse_settings(settings),
+            out=out,
+            progress=progress,
+        )
+    if json:
+        print_json(result.summary)
+    else:
+        show_summary(result.summary)
+        say("", f"Wrote trace.csv, summary.json and report.html to {out}")

@@ -1,0 +1,1 @@
+"""The paper's whole-cycle solution and its case studies."""

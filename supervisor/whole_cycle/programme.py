@@ -1,0 +1,185 @@
+"""A whole trip as one sparse nonlinear programme: a chain of the intervals that the NMPC's window is made of.
+
+One interval's function is mapped along the trip and the KKT matrix is banded, so time and memory grow linearly.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from plant_fmu.block import Expr
+from plant_fmu.components import battery
+from plant_fmu.errors import RunError
+from plant_fmu.flow import Controls, power_flow
+from supervisor.solvers.ipopt import QUIET, ZERO
+from supervisor.transcription import (
+    FREE,
+    GENERATING,
+    IDLE_MODE,
+    MOTORING,
+    Interval,
+    Problem,
+    State,
+    collocate,
+    controls_of,
+    upper_bounds,
+)
+from supervisor.window import STATES, drive_use
+
+Floats = NDArray[np.float64]
+OPTIONS = {"ipopt.tol": 1e-6, "ipopt.max_iter": 500}
+TIE = 1e-4
+"""Two modes are as good if an interval's cost and scaled defect differ by less than this."""
+RELAXATION, RELAXATION_STEPS = 0.3, 100
+
+
+class Trip(NamedTuple):
+    """What is given, one sample apart."""
+
+    start: State
+    v_ref: Floats
+    """At both ends of each interval."""
+    grade: Floats
+    """In the middle of each interval."""
+    soc_min: float
+    soc_max: float
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Each array has a column for each interval."""
+
+    x: Floats
+    """The scaled state at the interval's end."""
+    w: Floats
+    duty: Floats
+    cost: float
+    iterations: int = 0
+
+
+class Programme:
+    """Minimise the index with no defect, within the SOC's limits and those of the pack's power."""
+
+    def __init__(self, problem: Problem, trip: Trip) -> None:
+        self.problem, self.trip, self.size = problem, trip, len(trip.grade)
+        self._start = trip.start.scaled().full()
+        self._stage, self._upper, self._controls = _interval_functions(problem)
+        unknowns = ca.MX.sym("unknowns", STATES + problem.control_count, self.size)
+        duty = ca.MX.sym("duty", self.size)
+        constraints, cost = self._chain(unknowns[:STATES, :], unknowns[STATES:, :], duty)
+        nlp = {"x": ca.vec(unknowns), "p": duty, "f": cost, "g": ca.vec(constraints)}
+        self._ipopt = ca.nlpsol("whole_cycle", "ipopt", nlp, QUIET | OPTIONS)
+
+    def solve(self, guess: Solution | None = None) -> Solution:
+        """With the guess's duties fixed. With no guess, the embedded problem, from a car that is on its reference."""
+        trip, guess = self.trip, guess or self._cold_guess()
+        lowest, highest = (
+            np.tile(State(sign * np.inf, soc, sign * np.inf).scaled().full(), self.size)
+            for sign, soc in ((-1, trip.soc_min), (1, trip.soc_max))
+        )
+        found = self._ipopt(
+            x0=ca.vec(np.vstack([guess.x, guess.w])),
+            p=guess.duty,
+            lbx=ca.vec(np.vstack([lowest, np.zeros_like(guess.w)])),
+            ubx=ca.vec(np.vstack([highest, self._upper(self._given(guess.duty)).full()])),
+            lbg=np.tile([0] * STATES + [-np.inf, -np.inf], self.size),
+            ubg=np.tile([0] * STATES + [1, 1], self.size),
+        )
+        stats = self._ipopt.stats()
+        if not stats["success"]:
+            raise RunError(
+                f"IPOPT found no whole-cycle solution: {stats['return_status']} after {stats['iter_count']} "
+                "iterations. Try wider SOC limits, a shorter switching_period or another sample_time."
+            )
+        x, w = np.split(found["x"].full().reshape(self.size, -1).T, [STATES])
+        w = self._settle_ties(x, w * (w > ZERO), guess.duty)
+        return Solution(x, w, guess.duty, float(found["f"]), stats["iter_count"])
+
+    def open_loop_cost(self, guess: Solution) -> float:
+        """The index when the guess's controls are applied as they are, wherever they then take the car."""
+        advance, given, x = _stepper(self._stage), self._given(guess.duty).full(), [self._start.ravel()]
+        for k, (change, planned) in enumerate(zip(np.diff(guess.x, prepend=self._start).T, guess.x.T, strict=True)):
+            end = State.from_scaled(advance(x[-1] + change, x[-1], guess.w[:, k], given[:, k]))
+            # Left to itself, the model would roll backward and overfill its pack.
+            end = end._replace(soc=np.clip(end.soc, 0, 1), v=max(end.v, min(State.from_scaled(planned).v, 0)))
+            x.append(end.scaled().full().ravel())
+        return float(self._chain(np.transpose(x[1:]), guess.w, guess.duty)[1])
+
+    def controls(self, solution: Solution) -> Controls:
+        """An array of each control, with the drive's weighted by the mode."""
+        return Controls(*self._controls(solution.w, self._given(solution.duty)).full())
+
+    def _settle_ties(self, x: Floats, w: Floats, duty: Floats) -> Floats:
+        """An interior point mixes the modes wherever either is as good. Take the drive's mode there, or motoring."""
+        if not self.problem.mode_matters:
+            return w
+        whole = w.copy()
+        whole[IDLE_MODE] = w[GENERATING] > w[MOTORING]
+        mixed, settled = (ca.vertcat(*self._stages(x, controls, duty)).full() for controls in (w, whole))
+        return np.where(np.abs(settled - mixed).max(axis=0) < TIE, whole, w)
+
+    def _given(self, duty: Expr) -> Expr:
+        trip = self.trip
+        return ca.horzcat(trip.v_ref[:-1], trip.v_ref[1:], trip.grade, duty).T
+
+    def _stages(self, x: Expr, w: Expr, duty: Expr) -> tuple[Expr, Expr]:
+        """Each interval's constraints and cost."""
+        return self._stage.map(self.size)(ca.horzcat(self._start, x)[:, :-1], x, w, self._given(duty))
+
+    def _chain(self, x: Expr, w: Expr, duty: Expr) -> tuple[Expr, Expr]:
+        constraints, costs = self._stages(x, w, duty)
+        return constraints, ca.sum2(costs) + self.problem.terminal(State.from_scaled(x[:, -1])).total
+
+    def _cold_guess(self) -> Solution:
+        x = np.tile(self._start, self.size)
+        x[State._fields.index("v")] = self.trip.v_ref[1:]
+        w = np.zeros((self.problem.control_count, self.size))
+        w[IDLE_MODE:] = 0.5
+        return Solution(x, w, np.full(self.size, FREE), np.inf)
+
+
+def _interval_functions(problem: Problem) -> tuple[ca.Function, ca.Function, ca.Function]:
+    """One interval's constraints and cost, its controls' upper bounds, and its controls."""
+    x_start, x_end = ca.SX.sym("x_start", STATES), ca.SX.sym("x_end", STATES)
+    w, given = ca.SX.sym("w", problem.control_count), ca.SX.sym("given", 4)
+    interval = Interval(given[0], given[1], given[2], duty=given[3])
+    defect, cost = collocate(problem, x_start, x_end, w, interval)
+    controls = controls_of(problem, w, interval)
+    constraints = ca.vertcat(defect, drive_use(w), _pack_use(problem, (x_start + x_end) / 2, controls))
+    return (
+        ca.Function("stage", [x_start, x_end, w, given], [constraints, cost.total], {"cse": True}),
+        ca.Function("upper", [given], [upper_bounds(problem, interval)]),
+        ca.Function("controls", [w, given], [ca.vertcat(*controls)]),
+    )
+
+
+def _pack_use(problem: Problem, x: Expr, controls: Controls) -> Expr:
+    """The share of the interval that the pack would need at its limits to move this much energy."""
+    state, pack = State.from_scaled(x), problem.vehicle.battery
+    flow = power_flow(problem.vehicle, state.p_ice, state.speed, controls)
+    out, back = battery.max_discharge(pack, state.soc), battery.max_charge(pack, state.soc)
+    return flow.p_discharge / ca.fmax(out, 1) + flow.p_charge / ca.fmax(back, 1)
+
+
+def _stepper(stage: ca.Function) -> Callable[[Floats, Floats, Floats, Floats], Floats]:
+    """(guess, x_start, w, given) -> the x_end that has no defect."""
+    x_start, x_end, w, given = stage.sx_in()
+    defect = ca.Function("defect", [x_end, x_start, w, given], [stage(x_start, x_end, w, given)[0][:STATES]])
+    newton = ca.rootfinder(
+        "newton", "newton", defect, {"error_on_fail": False, "show_eval_warnings": False, "max_iter": 20}
+    )
+
+    def advance(x: Floats, *known: Floats) -> Floats:
+        found = newton(x, *known).full().ravel()
+        if np.abs(defect(found, *known).full()).max() < TIE and np.abs(found - x).max() < 1:
+            return found
+        # Where the clutch closes the defect folds back on itself, and Newton's method can leap or cycle.
+        for _ in range(RELAXATION_STEPS):
+            x = x - RELAXATION * defect(x, *known).full().ravel()
+        return x
+
+    return advance
