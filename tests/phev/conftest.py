@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -26,6 +27,41 @@ INSPECT = """<script>(async () => {
   document.body.replaceChildren(Object.assign(document.createElement("output"), { textContent: JSON.stringify(found) }));
 })()</script>"""
 QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+SLAVE = """
+import os
+from pythonfmu import Fmi2Causality, Fmi2Slave, Real
+{head}
+
+class Mine(Fmi2Slave):
+    def __init__(self, **options):
+        super().__init__(**options)
+        for causality, names in ((Fmi2Causality.input, {inputs}), (Fmi2Causality.output, {outputs})):
+            for name in names:
+                setattr(self, name, 0.0)
+                self.register_variable(Real(name, causality=causality))
+
+    def do_step(self, time, step):
+        {step}
+        return True
+"""
+
+
+@pytest.fixture(scope="session")
+def python_fmu(tmp_path_factory):
+    """Build a user's PythonFMU, whose step is one line. `helpers` are more modules, by name."""
+
+    def build(step, *, inputs=(), outputs=("u_ed",), head="", script="mine", **helpers):
+        folder = tmp_path_factory.mktemp("slave")
+        for name, text in {
+            script: SLAVE.format(step=step, inputs=inputs, outputs=outputs, head=head),
+            **helpers,
+        }.items():
+            (folder / f"{name}.py").write_text(text)
+        files = [f"{name}.py" for name in (script, *helpers)]
+        subprocess.run([sys.executable, "-m", "pythonfmu", "build", "-f", *files], cwd=folder, check=True)
+        return folder / "Mine.fmu"
+
+    return build
 
 
 @pytest.fixture

@@ -58,3 +58,13 @@ def test_names_stay_text_in_the_trace(tmp_path):
     write_trace(tmp_path / "trace.csv", {"time": np.zeros(1), 'y[1,"2"]': np.ones(1), "=1+1": -np.zeros(1)})
     with (tmp_path / "trace.csv").open() as file:
         assert list(csv.reader(file)) == [["time", 'y[1,"2"]', "'=1+1"], ["0", "1", "0"]]
+
+
+def test_an_interruption_while_saving_keeps_the_trace(driver, tmp_path, monkeypatch):
+    def interrupted(result, folder):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(phev.Result, "save", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        phev.run(RAMP, supervisor=driver(), out=tmp_path)
+    assert np.genfromtxt(tmp_path / "trace.partial.csv", delimiter=",", names=True)["time"][-1] == 20

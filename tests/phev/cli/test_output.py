@@ -1,0 +1,19 @@
+import io
+import sys
+
+import pytest
+
+from phev.cli import output
+
+
+@pytest.mark.parametrize(("terminal", "delay", "shown"), [(True, -1, True), (True, 1e9, False), (False, -1, False)])
+def test_only_slow_work_on_a_terminal_shows_a_bar(monkeypatch, terminal, delay, shown):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(output, "PROGRESS_DELAY", delay)
+    with output.progress_bar("[bold]trip") as progress:
+        progress(0.4)
+    assert ("[bold]trip" in stream.getvalue() and "40%" in stream.getvalue()) == shown
+    assert bool(stream.getvalue()) == shown
