@@ -56,6 +56,10 @@ class Fmu:
         return self._with_causality("parameter", "structuralParameter")
 
     @property
+    def is_from_openmodelica(self) -> bool:
+        return "OpenModelica" in (self.description.generationTool or "")
+
+    @property
     def variable_step(self) -> bool:
         """Whether one step may be shorter than the others."""
         slave = self.description.coSimulation

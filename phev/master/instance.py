@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,13 +11,15 @@ import numpy as np
 from fmpy.fmi1 import FMICallException
 from numpy.typing import NDArray
 
-from phev.master.fmu import REAL_TYPES, Fmu, Value
+from phev.master.fmu import REAL_TYPES, STEP_TOLERANCE, Fmu, Value
 from phev.master.library import ERROR, Log, free, instantiate
 from plant_fmu.errors import InputError, RunError, suggest
 
 WARNING, DISCARD, FATAL = 1, 2, 4
 STOPPED = 6
 """Not one of FMI's statuses: the FMU asked to end the simulation."""
+EULER_STEP = 0.001
+"""In s. OpenModelica's exports take one explicit Euler step for each call, so a long step is cut into these."""
 
 _INTEGERS = {f"{sign}Int{bits}": f"c_{sign.lower()}int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64)}
 _C_TYPES = {"Real": "c_double", "Float64": "c_double", "Float32": "c_float", "Integer": "c_int", **_INTEGERS}
@@ -149,16 +152,18 @@ class CoSimulation(Instance):
 
     def stepper(self, time: ctypes.c_double, step: ctypes.c_double) -> Callable[[], int]:
         fixed = self.fmu.fixed_step
-        if fixed is None:
+        if fixed is None and not self.fmu.is_from_openmodelica:
             return self._do_step(time, step)
-        # A fixed-step FMU is given exactly its own step, several times over.
-        inner_time = ctypes.c_double()
-        do_step = self._do_step(inner_time, ctypes.c_double(fixed))
+        inner_time, inner_step = ctypes.c_double(), ctypes.c_double()
+        do_step = self._do_step(inner_time, inner_step)
 
         def substeps() -> int:
-            first = round(time.value / fixed)
-            for n in range(first, first + round(step.value / fixed)):
-                inner_time.value = n * fixed
+            # A fixed-step FMU is given exactly its own step, several times over.
+            count = round(step.value / fixed) if fixed else math.ceil(step.value / EULER_STEP - STEP_TOLERANCE)
+            inner_step.value = length = fixed or step.value / count
+            first = round(time.value / length) if fixed else time.value / length
+            for n in range(count):
+                inner_time.value = (first + n) * length
                 if (status := do_step()) > WARNING:
                     return status
             return 0

@@ -86,5 +86,5 @@ def _compile(fmu: Fmu, folder: Path) -> None:
 
 def _libraries(fmu: Fmu) -> list[str]:
     """OpenModelica's sources call LAPACK and do not list it. It is named by its file, which needs no headers."""
-    lapack = find_library("lapack") if "OpenModelica" in (fmu.description.generationTool or "") else None
+    lapack = find_library("lapack") if fmu.is_from_openmodelica else None
     return ["-lm", f"-l:{lapack}" if lapack.startswith("lib") else "-llapack"] if lapack else ["-lm"]

@@ -6,7 +6,7 @@ import pytest
 
 from phev.master import fmu as fmu_module
 from phev.master.fmu import open_fmu
-from phev.master.session import new_instance
+from phev.master.session import new_instance, session
 from plant_fmu.errors import InputError
 
 
@@ -78,3 +78,11 @@ def test_backslashes_in_the_archive_are_folders(probe, tmp_path):
 def test_start_values_are_checked(probe, name, value, message):
     with pytest.raises(InputError, match=message):
         open_fmu(probe()).check(name, value)
+
+
+def test_an_export_from_openmodelica_is_given_short_steps(probe, tmp_path):
+    path = repacked(probe(), tmp_path / "a.fmu", edited("modelName=", 'generationTool="OpenModelica 1.18" modelName='))
+    with session(open_fmu(path), parameters={}, inputs={"u": 2}, outputs=["x", "last_step"], step=0.0495) as plant:
+        plant.advance({})
+        plant.advance({})
+        assert plant.get() == pytest.approx({"x": 2 * 2 * 0.0495, "last_step": 0.0495 / 50})
