@@ -22,17 +22,14 @@ from supervisor.window import build_window, intervals_of
 
 DRIVE_SHARES = (0.0, 0.12, 0.35, 1.0, -0.25, -0.6)
 """The splits that the first stage tries. The second refines the best one."""
+RAMP_WEIGHT = 1e-3
+"""On the squared change of engine power, in kW. The midpoint misses the fuel that power swinging about it costs."""
+PERSISTENCE = 3.0
+"""In s. Whatever running gains in the window's last interval, it is expected to go on gaining for this long."""
 
 
 def parameters(design: Design) -> tuple[Variable, ...]:
-    return (
-        instant.C_SPEED,
-        MIN_RUN_TIME,
-        *equivalence.PARAMETERS,
-        Variable("ramp", "1", "", 0.002),
-        Variable("k0", "1", "", 0.5),
-        Variable("k1", "1", "", 2.0),
-    )
+    return instant.C_SPEED, MIN_RUN_TIME, *equivalence.PARAMETERS
 
 
 def window_problem(context: Context, factor: Expr, wheel_price: Expr) -> Problem:
@@ -45,7 +42,7 @@ def window_problem(context: Context, factor: Expr, wheel_price: Expr) -> Problem
         v_ref = (interval.v_ref_start + interval.v_ref_end) / 2
         resistance = body.road_load(vehicle.body, v_ref, interval.grade) + 2 * body.drag(vehicle.body, v_ref)
         progress = wheel_price * ca.fmax(resistance - interval.f_extra, 0) * (middle.v - v_ref)
-        return Cost(((values["ramp"], (end.p_ice - start.p_ice) / KW),), (fuel + charge - progress) / KW)
+        return Cost(((RAMP_WEIGHT, (end.p_ice - start.p_ice) / KW),), (fuel + charge - progress) / KW)
 
     def terminal(end: State) -> Cost:
         v_ref = context.now.v_ref[-1]
@@ -99,7 +96,7 @@ def _first_stage(context: Context, problem: Problem, factor: Expr, wheel_price: 
         choices.append(Choice(stopped.cost, running.cost, now.engagement[k] > 0, speeds[-1] < vehicle.cvt.engage_speed))
         speeds.append(ca.fmax(now.v_ref[k + 1] - h * running.missing / vehicle.body.mass, 0))
     start = vehicle.engine.start_fuel * vehicle.fuel.heating_value / KW
-    kept = clip(values["k0"] * start + values["k1"] * (choices[-1].stopped - choices[-1].running) / h, 0, start)
+    kept = clip(start / 2 + PERSISTENCE * (choices[-1].stopped - choices[-1].running) / h, 0, start)
     schedule = engine_schedule(choices, start, kept, now.run_time / h, values["min_run_time"] / h)
 
     p_start, columns = now.p_ice, []

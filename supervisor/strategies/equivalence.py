@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from plant_fmu.block import Expr, Variable
-from plant_fmu.components import battery, body, engine
+from plant_fmu.components import battery, engine
 from plant_fmu.flow import Controls, power_flow
 from plant_fmu.maths import clip
 from plant_fmu.vehicle import Vehicle
@@ -23,14 +23,14 @@ PARAMETERS = (
     Variable("soc_gain", "1", "Relative change of the equivalence factor for each unit of SOC error", 1.5, 0.0, 1e3),
     Variable("soc_band", "1", "SOC error at which the feedback stiffens", 0.045, 0.001, 1.0),
     Variable("adaptation_time", "s", "Driving time over which the equivalence factor adapts", 1500.0, 1.0, 1e9),
-    Variable("t1", "1", "", 0.1),
-    Variable("t2", "1", "", 0.1),
-    Variable("t3", "1", "", 0.3),
 )
 CRUISE_SPEED = 15.0
+CHARGING_WEIGHT = 0.14
+"""The derived factor lies this far from the price at which assisting the engine pays to that at which charging does."""
+BAND_FEEDBACK = 0.1
 MAX_FEEDBACK = 1.0
-"""Of the factor's logarithm."""
 MAX_ADAPTATION = 0.3
+"""These three are changes of the factor's logarithm."""
 RESERVE_WIDTH = 0.005
 """The factor grows by `e` for each such step of SOC into the launch reserve."""
 
@@ -52,11 +52,10 @@ def equivalence_factor(context: Context, adapted: Expr, planned: Expr) -> tuple[
     if context.design.route:
         error, base = planned[0] - now.soc, planned[1]
     else:
-        recoverable = values["t3"] * body.kinetic_energy(vehicle.body, now.v) / vehicle.battery.energy
-        error = values["soc_nominal"] - now.soc - recoverable
-        derived = wheel_price(vehicle) * motoring_yield / (motoring_yield * charging_yield) ** values["t1"]
+        error = values["soc_nominal"] - now.soc
+        derived = wheel_price(vehicle) * motoring_yield / (motoring_yield * charging_yield) ** CHARGING_WEIGHT
         base = ca.if_else(values["equivalence"] > 0, values["equivalence"], derived)
-    feedback = values["soc_gain"] * error + values["t2"] * (error / values["soc_band"]) ** 5
+    feedback = values["soc_gain"] * error + BAND_FEEDBACK * (error / values["soc_band"]) ** 5
     feedback = clip(feedback, -MAX_FEEDBACK, MAX_FEEDBACK)
     reserve = clip((soc_floor(context) - now.soc) / RESERVE_WIDTH, 0, 2)
     # A parked car learns nothing, and a long hill says nothing about the rest of the trip.

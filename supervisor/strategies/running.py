@@ -8,7 +8,7 @@ import casadi as ca
 from plant_fmu.block import Expr, Variable
 from supervisor.situation import Context
 
-MIN_RUN_TIME = Variable("min_run_time", "s", "Shortest time for which a started engine runs", 2.0, 0.0, 600.0)
+MIN_RUN_TIME = Variable("min_run_time", "s", "Shortest time for which a started engine runs", 3.0, 0.0, 600.0)
 MIN_RUNNING_COMMAND = 1e-6
 """`u_ice = 0` stops the engine, so one that is to run at no load gets this."""
 
