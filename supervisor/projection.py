@@ -13,13 +13,28 @@ from numpy.typing import NDArray
 from plant_fmu.block import Expr
 from plant_fmu.flow import Controls
 from plant_fmu.maths import clip, fmax, fmin, where
+from supervisor.transcription import GENERATING, IDLE_MODE, MOTORING, Interval, Problem, collocate
 
 WHOLE = 1e-3
 """An embedded mode this close to 0 or 1 is whole."""
+TIE = 1e-4
+"""Two modes are as good if an interval's cost and its scaled defect differ by less than this."""
 
 
 def is_fractional(mode: Expr) -> Expr:
     return (mode > WHOLE) * (mode < 1 - WHOLE)
+
+
+def settle_tie(problem: Problem, x_start: Expr, x_end: Expr, w: Expr, interval: Interval) -> Expr:
+    """An interval's symbolic `w`, with the mode that the drive works in, or motoring, wherever a mix is no better.
+
+    Where the modes are as good a solver leaves any mix of them, and its projection would switch for nothing.
+    """
+    if not problem.mode_matters:
+        return w
+    whole = ca.vertcat(w[:IDLE_MODE], w[GENERATING] > w[MOTORING])
+    (defect, cost), (whole_defect, whole_cost) = (collocate(problem, x_start, x_end, u, interval) for u in (w, whole))
+    return where(fmax(ca.norm_inf(whole_defect - defect), whole_cost.total - cost.total) < TIE, whole, w)
 
 
 def norm_rule(controls: Sequence[Controls], members: Sequence[Expr]) -> Expr:
