@@ -75,7 +75,8 @@ def _phev(
 def _usage_message(error: Exception) -> str:
     context = getattr(error, "ctx", None)
     message = getattr(error, "format_message", error.__str__)()
-    return f"{message}{'' if message.endswith(('.', '?')) else '.'} See `{context.command_path if context else 'phev'} --help`."
+    stop = "" if message.endswith((".", "?")) else "."
+    return f"{message}{stop} See `{context.command_path if context else 'phev'} --help`."
 
 
 def _with_notes(error: BaseException, default: str = "") -> str:

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
-from time import monotonic
+from threading import Timer
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
     from rich.table import Table
 
-PROGRESS_DELAY = 0.5
+PROGRESS_DELAY = 1.0
 """In s. Work that ends sooner shows no bar."""
 
 _documents: list[str] = []
@@ -68,19 +68,31 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, text_colu
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """A function that takes the share done. A bar appears on a terminal's standard error if the work is slow."""
-    begun = monotonic()
+    """A function that takes the share done. A bar appears on a terminal's standard error if the work is slow.
+
+    It pulses until the first share, as while FMUs are being compiled.
+    """
     shown: list[Progress] = []
+    shares: list[float] = []
 
     def update(share: float) -> None:
-        if not shown and share < 1 and monotonic() - begun > PROGRESS_DELAY and sys.stderr.isatty():
-            shown.append(_start_bar(label))
+        shares[:] = [share]
         for bar in shown:
-            bar.update(bar.task_ids[0], completed=share)
+            bar.update(bar.task_ids[0], completed=share, total=1)
 
+    def show() -> None:
+        if sys.stderr.isatty():
+            shown.append(_start_bar(label))
+            if shares:
+                update(shares[0])
+
+    timer = Timer(PROGRESS_DELAY, show)
+    timer.start()
     try:
         yield update
     finally:
+        timer.cancel()
+        timer.join()
         for bar in shown:
             bar.stop()
 
@@ -90,7 +102,7 @@ def _start_bar(label: str) -> "Progress":
 
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     bar = Progress(*columns, console=_console(stderr=True), transient=True, redirect_stdout=False)
-    bar.add_task(label, total=1)
+    bar.add_task(label, total=None)
     bar.start()
     return bar
 

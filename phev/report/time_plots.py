@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from supervisor.situation import SOLVE_FAILED
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 MAX_POINTS = 40_000
 """In one line: ten hours at one row a second are drawn whole."""

@@ -8,7 +8,7 @@ import typer
 import phev
 from phev.cli import options
 from phev.cli.cycle_options import Reading, with_cycle_options
-from phev.cli.output import print_json, say
+from phev.cli.output import print_json, progress_bar, say
 
 
 @with_cycle_options
@@ -30,17 +30,18 @@ def export(
     reading: Reading,
 ) -> None:
     """Write the plant, supervisor and cycle FMUs, and system.ssp."""
-    files = phev.export(
-        out,
-        cycle=phev.load_cycle(cycle, **reading),
-        strategy=strategy,
-        vehicle=vehicle,
-        plant=plant,
-        native=native,
-        fmi=fmi,
-        targets=target or (),
-        settings=options.parse_settings(settings),
-    )
+    with progress_bar("Building the FMUs"):
+        files = phev.export(
+            out,
+            cycle=phev.load_cycle(cycle, **reading),
+            strategy=strategy,
+            vehicle=vehicle,
+            plant=plant,
+            native=native,
+            fmi=fmi,
+            targets=target or (),
+            settings=options.parse_settings(settings),
+        )
     if json:
         print_json({"files": [str(file) for file in files]})
     else:

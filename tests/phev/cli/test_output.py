@@ -1,12 +1,13 @@
 import io
 import sys
+import threading
 
 import pytest
 
 from phev.cli import output
 
 
-@pytest.mark.parametrize(("terminal", "delay", "shown"), [(True, -1, True), (True, 1e9, False), (False, -1, False)])
+@pytest.mark.parametrize(("terminal", "delay", "shown"), [(True, 0, True), (True, 1e3, False), (False, 0, False)])
 def test_only_slow_work_on_a_terminal_shows_a_bar(monkeypatch, terminal, delay, shown):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
@@ -15,5 +16,8 @@ def test_only_slow_work_on_a_terminal_shows_a_bar(monkeypatch, terminal, delay, 
     monkeypatch.setattr(output, "PROGRESS_DELAY", delay)
     with output.progress_bar("[bold]trip") as progress:
         progress(0.4)
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer) and not delay:
+                thread.join()
     assert ("[bold]trip" in stream.getvalue() and "40%" in stream.getvalue()) == shown
     assert bool(stream.getvalue()) == shown
