@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from plant_fmu.block import Expr, Variable
-from plant_fmu.components import battery, engine
+from plant_fmu.components import battery, body, engine
 from plant_fmu.flow import Controls, power_flow
 from plant_fmu.maths import clip
 from plant_fmu.vehicle import Vehicle
@@ -31,6 +31,10 @@ BAND_FEEDBACK = 0.1
 MAX_FEEDBACK = 1.0
 MAX_ADAPTATION = 0.3
 """These three are changes of the factor's logarithm."""
+URGENCY = 20.0
+"""The factor adapts this much faster to the stiff feedback, which shows that the vehicle is not as modelled."""
+RECOVERED_SHARE = 0.3
+"""Of the kinetic energy, counted as charge already: the next stop will return about that much."""
 RESERVE_WIDTH = 0.005
 """The factor grows by `e` for each such step of SOC into the launch reserve."""
 
@@ -52,14 +56,15 @@ def equivalence_factor(context: Context, adapted: Expr, planned: Expr) -> tuple[
     if context.design.route:
         error, base = planned[0] - now.soc, planned[1]
     else:
-        error = values["soc_nominal"] - now.soc
+        recoverable = RECOVERED_SHARE * body.kinetic_energy(vehicle.body, now.v) / vehicle.battery.energy
+        error = values["soc_nominal"] - now.soc - ca.fmin(recoverable, values["soc_band"])
         derived = wheel_price(vehicle) * motoring_yield / (motoring_yield * charging_yield) ** CHARGING_WEIGHT
         base = ca.if_else(values["equivalence"] > 0, values["equivalence"], derived)
-    feedback = values["soc_gain"] * error + BAND_FEEDBACK * (error / values["soc_band"]) ** 5
-    feedback = clip(feedback, -MAX_FEEDBACK, MAX_FEEDBACK)
+    soft, stiff = values["soc_gain"] * error, BAND_FEEDBACK * (error / values["soc_band"]) ** 5
+    feedback = clip(soft + stiff, -MAX_FEEDBACK, MAX_FEEDBACK)
     reserve = clip((soc_floor(context) - now.soc) / RESERVE_WIDTH, 0, 2)
-    # A parked car learns nothing, and a long hill says nothing about the rest of the trip.
-    learning = (now.v > 1) * context.h / values["adaptation_time"] * clip(feedback, -MAX_ADAPTATION, MAX_ADAPTATION)
+    # A parked car learns nothing, and a long hill says little about the rest of the trip.
+    learning = (now.v > 1) * context.h / values["adaptation_time"] * clip(soft + URGENCY * stiff, -1, 1)
     return base * ca.exp(adapted + feedback + reserve), clip(adapted + learning, -MAX_ADAPTATION, MAX_ADAPTATION)
 
 
