@@ -69,7 +69,7 @@ def plan_route(
 def attainable_speed(
     vehicle: Vehicle, step: float, speed: Array, grade: Array, soc_start: float, soc_min: float, soc_max: float
 ) -> Array:
-    """`speed` where the car can follow it, and its best where it cannot, if it charges whenever it has power to spare."""
+    """`speed` where the car can follow it, and its best where it cannot, charging whenever it has power to spare."""
     v, soc, v_ref, slope = (ca.SX.sym(name) for name in ("v", "soc", "v_ref", "slope"))
     mass, v_next = vehicle.body.mass, v
     for _ in range(3):

@@ -7,6 +7,8 @@ from supervisor.reference.steps import Array
 
 SOC_LEVELS = 17
 ENGINE_STEPS = 24
+SAMPLING_ERROR = 3e-4
+"""Of the energy at the road. The bound is lowered by this, since the steps are only a quadrature of the plant."""
 CHUNK = 64
 """Steps evaluated at once, so that the arrays stay in the processor's cache."""
 
@@ -26,7 +28,8 @@ def lower_bound(problem: Problem, price: Array) -> float:
             either = min(off, on)
             off, on = either + stopped, min(either + steps.start_energy, np.inf if stalled else on) + running
     ends = price[-1] * problem.energy(problem.lowest[-1]) - price[0] * problem.energy(problem.lowest[0])
-    return max(float(min(off, on) + ends), 0.0)
+    allowance = SAMPLING_ERROR * steps.duration @ np.abs(steps.demand)
+    return max(float(min(off, on) + ends - allowance), 0.0)
 
 
 def _cheapest(problem: Problem, price: Array, rows: slice) -> tuple[Array, Array]:
@@ -43,6 +46,7 @@ def _cheapest(problem: Problem, price: Array, rows: slice) -> tuple[Array, Array
     u_ice = steps.engine_choices(soc, ENGINE_STEPS)
     cost = steps.fuel(u_ice) + spent(u_ice)
     running = np.minimum(_floor(cost[..., : ENGINE_STEPS + 1]), _floor(cost[..., ENGINE_STEPS:]))
+    running = np.minimum(running, (steps.copied_fuel + spent(steps.copied_u_ice))[..., 0])
     return stopped.min(axis=(1, 2)), np.where(problem.steps.can_run[rows], running.min(axis=1), np.inf)
 
 

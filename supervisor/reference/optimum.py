@@ -34,7 +34,8 @@ def reference_optimum(vehicle: Vehicle, trace: Mapping[str, Array], *, soc_min: 
     """The least fuel that drives a run's speed trace from its first SOC to its last.
 
     `trace` needs `time`, `v`, `distance`, `soc` and `grade`, which acts from its own row to the next. If the run left
-    the SOC limits, they widen to take it in.
+    the SOC limits, they widen to take it in. If the trace has the plant's `e_ice`, `fuel` and `engine_starts`, any step
+    may copy the run's engine.
     """
     time, soc = trace["time"], trace["soc"]
     stride = max(1, int(SHORTEST_STEP / np.median(np.diff(time)) + 1e-6))
@@ -43,14 +44,18 @@ def reference_optimum(vehicle: Vehicle, trace: Mapping[str, Array], *, soc_min: 
     climb = np.add.reduceat(np.sin(trace["grade"][:-1]) * np.diff(trace["distance"]), rows[:-1])
     grade = np.arcsin(np.clip(climb / np.maximum(np.diff(distance), 1e-9), -1, 1))
     steps = trace_steps(vehicle, time[rows], trace["v"][rows], grade, distance)
+    heating_value = vehicle.fuel.heating_value
+    if "e_ice" in trace:
+        work, fuel, starts = (np.diff(trace[port][rows]) for port in ("e_ice", "fuel", "engine_starts"))
+        steps = steps.copying(work, fuel * heating_value - starts * steps.start_energy)
 
     problem = pose(steps, soc[0], soc[-1], min(soc_min, soc.min()), max(soc_max, soc.max()))
     prices = best_prices(problem)
-    policy = best_policy(problem, prices)
-    heating_value = vehicle.fuel.heating_value
+    bound = lower_bound(problem, prices.price)
+    policy = best_policy(problem, prices, bound)
     return Optimum(
         fuel=policy.fuel / heating_value,
-        bound=lower_bound(problem, prices.price) / heating_value,
+        bound=bound / heating_value,
         time=time[rows],
         policy=policy,
         price=prices.price * problem.energy.deriv()(prices.soc) / vehicle.battery.energy,

@@ -34,11 +34,14 @@ class Prices:
 def best_prices(problem: Problem) -> Prices:
     steps, count = problem.steps[:, None, None], len(problem.steps)
     soc = problem.levels(slice(None), SOC_LEVELS)
-    u_ice = np.concatenate([np.zeros_like(soc), steps.engine_choices(soc, ENGINE_STEPS)], axis=2)
+    u_ice = np.concatenate(
+        [np.zeros_like(soc), steps.engine_choices(soc, ENGINE_STEPS), steps.copied_u_ice + 0 * soc], axis=2
+    )
     runs = (np.arange(u_ice.shape[2]) > 0) & steps.can_run
     # Where the engine cannot stop, the choice of stopping it becomes a copy of the next one.
     runs = runs | ~steps.can_stop(soc)
     u_ice[:, :, 0] = np.where(runs[:, :, 0], u_ice[:, :, 1], 0)
+    fuel = np.concatenate([steps.fuel(u_ice[..., :-1]), steps.copied_fuel + 0 * soc], axis=2)
     unit = float(np.mean(steps.duration * (np.abs(steps.demand) + steps.discharge))) + 1
 
     def columns(values: Array) -> Array:
@@ -47,7 +50,7 @@ def best_prices(problem: Problem) -> Prices:
     choices = u_ice[0].size
     waste, buy, start, stop = range(choices, choices + 4)
     cost, blocks = np.zeros((count, choices + 4)), np.zeros((count, 5, choices + 4))
-    cost[:, :choices] = columns(runs * steps.fuel(u_ice)) / unit
+    cost[:, :choices] = columns(runs * fuel) / unit
     cost[:, buy], cost[:, start] = MAX_PRICE, steps.start_energy / unit + 1e-6
     blocks[:, MIX, :choices] = 1
     blocks[:, ENERGY, :choices] = columns(problem.energy(soc)) / unit

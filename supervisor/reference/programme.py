@@ -4,7 +4,7 @@ Each cell of the SOC grid keeps one trajectory with its exact SOC and fuel, so t
 prices compare the trajectories that fall in one cell, and the grid is finest around the path that came with them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,8 @@ STRETCH = 5.0
 ENGINE_STEPS = 5
 NUDGES = np.array([0, -0.002, 0.002, -0.008, 0.008, -0.025, 0.025])
 """Around the `u_ice` that is best at the price."""
+REPEATS = 3
+CLOSE = 0.001
 ROUNDING = 1e-12
 
 
@@ -37,31 +39,52 @@ class Policy:
     soc: Array
 
 
-def best_policy(problem: Problem, prices: Prices) -> Policy:
-    running, u_ice = _search(problem, prices)
-    soc = _drive(problem, 0, problem.lowest[0], u_ice)
-    if running.any():
-        _spend_surplus(problem, int(np.flatnonzero(running)[-1]), u_ice, soc)
-    steps = problem.steps
-    starts = running & (steps.stalled | ~np.append(False, running[:-1]))
-    return Policy(float(running @ steps.fuel(u_ice) + starts.sum() * steps.start_energy), running, u_ice, soc)
-
-
-def _choices(problem: Problem, prices: Prices) -> Array:
-    """The values of `u_ice` to try in each step. The first stands for a stopped engine."""
+def best_policy(problem: Problem, prices: Prices, bound: float) -> Policy:
+    """If the first policy is not yet close to the lower `bound`, in J, the grids move to it and the search repeats."""
     steps, soc = problem.steps[:, None], prices.soc[:-1, None]
     fine = steps.engine_choices(soc, 100)
     cost = steps.fuel(fine) - prices.price[1:, None] * problem.energy(steps.next_soc(soc, fine))
-    best = np.take_along_axis(fine, cost.argmin(axis=1)[:, None], axis=1)
-    near = np.clip(best + NUDGES, 0, 1)
-    return np.hstack([np.zeros_like(soc), near, steps.engine_choices(soc, ENGINE_STEPS), np.ones_like(soc)])
+    cheapest = fine[np.arange(len(fine)), cost.argmin(axis=1)]
+    policy = _policy_near(problem, prices, cheapest)
+    for _ in range(REPEATS):
+        if policy.fuel <= (1 + CLOSE) * bound:
+            break
+        centres = np.where(policy.running, policy.u_ice, cheapest)
+        again = _policy_near(problem, replace(prices, soc=policy.soc), centres)
+        if again.fuel >= policy.fuel:
+            break
+        policy = again
+    return policy
 
 
-def _search(problem: Problem, prices: Prices) -> tuple[NDArray[np.bool_], Array]:
-    steps, choices = problem.steps, _choices(problem, prices)
-    burnt = steps[:, None].fuel(choices)
-    burnt[:, 0] = 0
-    runs = np.arange(choices.shape[1]) > 0
+def _policy_near(problem: Problem, prices: Prices, centres: Array) -> Policy:
+    steps = problem.steps
+    choices, burnt = _choices(problem, prices, centres)
+    chosen = _search(problem, prices, choices, burnt)
+    u_ice, fuel = (table[np.arange(len(steps)), chosen] for table in (choices, burnt))
+    running, soc = chosen > 0, _drive(problem, 0, problem.lowest[0], u_ice)
+    if running.any():
+        last = int(np.flatnonzero(running)[-1])
+        eased = _eased(problem, last, u_ice, soc[last])
+        if steps[last].fuel(eased) < fuel[last] and eased < u_ice[last]:
+            u_ice[last], fuel[last] = eased, steps[last].fuel(eased)
+            soc[last:] = _drive(problem, last, soc[last], u_ice)
+    starts = running & (steps.stalled | ~np.append(False, running[:-1]))
+    return Policy(float(fuel.sum() + starts.sum() * steps.start_energy), running, u_ice, soc)
+
+
+def _choices(problem: Problem, prices: Prices, centres: Array) -> tuple[Array, Array]:
+    """The values of `u_ice` to try in each step, and their fuel. The first is a stopped engine, the last the copy."""
+    steps, soc = problem.steps[:, None], prices.soc[:-1, None]
+    near = np.clip(centres[:, None] + NUDGES, 0, 1)
+    held = np.hstack([near, steps.engine_choices(soc, ENGINE_STEPS), np.ones_like(soc)])
+    off = np.zeros_like(soc)
+    return np.hstack([off, held, steps.copied_u_ice]), np.hstack([off, steps.fuel(held), steps.copied_fuel])
+
+
+def _search(problem: Problem, prices: Prices, choices: Array, burnt: Array) -> NDArray[np.int_]:
+    """The best choice in each step."""
+    steps, runs = problem.steps, np.arange(choices.shape[1]) > 0
     span = SPAN * (steps.discharge.max() + 1) / steps.vehicle.battery.energy
     soc, fuel, running = problem.lowest[:1], np.zeros(1), np.zeros(1, dtype=bool)
     history = []
@@ -69,7 +92,7 @@ def _search(problem: Problem, prices: Prices) -> tuple[NDArray[np.bool_], Array]
         step, width = steps[k], len(runs) if steps.can_run[k] else 1
         reached = problem.advance(k, soc[:, None], choices[k, :width])
         allowed = choices[k, :width] >= step.least_engine(soc)[:, None] - ROUNDING if width > 1 else reached > -1
-        allowed[:, 0] = step.can_stop(soc)
+        allowed[:, -1], allowed[:, 0] = True, step.can_stop(soc)
         # The fullest trajectory always survives, so the search cannot die out.
         fullest = reached[allowed].max()
         parent, choice = np.nonzero(allowed & (reached >= min(problem.lowest[k + 1], fullest) - ROUNDING))
@@ -85,7 +108,7 @@ def _search(problem: Problem, prices: Prices) -> tuple[NDArray[np.bool_], Array]
     chosen, index = np.zeros(len(steps), dtype=int), fuel.argmin()
     for k in reversed(range(len(steps))):
         index, chosen[k] = history[k][0][index], history[k][1][index]
-    return runs[chosen], choices[np.arange(len(steps)), chosen]
+    return chosen
 
 
 def _best_in_cells(cell: NDArray[np.int_], cost: Array) -> NDArray[np.int_]:
@@ -104,14 +127,15 @@ def _drive(problem: Problem, first: int, soc: float, u_ice: Array) -> Array:
     return np.array(path)
 
 
-def _spend_surplus(problem: Problem, k: int, u_ice: Array, soc: Array) -> None:
-    """Ease the engine in step `k`, its last, until the trajectory lands on the final SOC or touches the limit."""
+def _eased(problem: Problem, k: int, u_ice: Array, soc: float) -> float:
+    """The `u_ice` in step `k`, the engine's last, that lands on the final SOC or touches the limit."""
+    trial = u_ice.copy()
 
     def margin(value: float) -> float:
-        u_ice[k] = value
-        soc[k:] = _drive(problem, k, soc[k], u_ice)
-        return float((soc - problem.lowest)[k + 1 :].min())
+        trial[k] = value
+        return float((_drive(problem, k, soc, trial) - problem.lowest[k:])[1:].min())
 
-    found, least = u_ice[k], problem.steps[k].least_engine(soc[k])
-    if margin(found) > 0 and margin(least) < 0:
-        margin(brentq(margin, least, found, xtol=1e-10))
+    least = float(problem.steps[k].least_engine(soc))
+    if least >= u_ice[k] or margin(u_ice[k]) <= 0:
+        return float(u_ice[k])
+    return least if margin(least) >= 0 else float(brentq(margin, least, u_ice[k], xtol=1e-10))

@@ -1,6 +1,6 @@
 """A speed trace as steps in which the controls are held, as they are between two communication points."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +19,8 @@ FUEL_DEGREE = 16
 """Of the polynomial in `u_ice` that interpolates a step's fuel, far more cheaply than the map can be evaluated."""
 DRIVE_TOLERANCE = 0.005
 """A step that the drive misses by this share of its limit needs no engine start: the miss comes from sampling."""
+STANDING = 1e-3
+"""In m/s."""
 TINY = 1e-9
 
 
@@ -30,8 +32,10 @@ class Steps:
     duration: Array
     demand: Array
     """At the road."""
+    engine_shaft: Array
+    """For `u_ice = 1`. It is zero where the engine cannot run."""
     engine_motoring: Array
-    """At the road, for `u_ice = 1` in mode 0. It is zero where the engine cannot run."""
+    """What reaches the road of that in mode 0."""
     engine_generating: Array
     """The same in mode 1."""
     push: Array
@@ -46,6 +50,9 @@ class Steps:
     """The mean square of the terminal power over the square of its mean."""
     stalled: NDArray[np.bool_]
     """Whether the step opens below the engagement speed, so that the engine needs a start whatever came before."""
+    copied_u_ice: Array
+    copied_fuel: Array
+    """One more choice for a running engine, with its fuel in J: full power, unless `copying` has given another."""
     fuel_series: Array
     """Chebyshev coefficients along the first axis."""
 
@@ -68,6 +75,16 @@ class Steps:
     def fuel(self, u_ice: Expr) -> Expr:
         """What a running engine burns in the step, in J."""
         return chebyshev.chebval(2 * u_ice - 1, self.fuel_series, tensor=False)
+
+    def copying(self, work: Array, fuel: Array) -> "Steps":
+        """Let each step do as a real engine did, given its work and its fuel without starts, in J.
+
+        A lagging engine's power varies inside a step. Where fuel is concave in power, that burns less than the mean
+        power held steady, so without this choice a run could beat its optimum.
+        """
+        ran = (work > 0) & self.can_run
+        u_ice = np.where(ran, work / (self.duration * self.engine_shaft + TINY), self.copied_u_ice)
+        return replace(self, copied_u_ice=u_ice, copied_fuel=np.where(ran, fuel, self.copied_fuel))
 
     def shortfall(self, soc: Expr) -> Expr:
         """The demand that is left when the drive gives all that it and the pack can."""
@@ -111,12 +128,14 @@ class Steps:
 
 
 def trace_steps(vehicle: Vehicle, time: Array, v: Array, grade: Array, distance: Array) -> Steps:
-    """`grade` has one value for each step. `distance` corrects for speed that is not linear, as in a stop mid-step."""
+    """`grade` has one value for each step, and the other arrays one for each instant."""
     nodes, weights = legendre.leggauss(SPEED_NODES)
     nodes, weights = (nodes[:, None] + 1) / 2, weights / 2
     duration, low, high = np.diff(time), np.minimum(v[:-1], v[1:]), np.maximum(v[:-1], v[1:])
-    speed = low + nodes * (high - low)
-    moving = np.diff(distance) / (duration * (low + high) / 2 + TINY)
+    # A distance that a straight line does not give comes from a bowed speed, or from standing for part of the step.
+    ratio = np.diff(distance) / (duration * (low + high) / 2 + TINY)
+    bow, moving = np.where(low > STANDING, ratio, 1), np.where(low > STANDING, 1, ratio)
+    speed = bow * (low + nodes * (high - low))
 
     def mean(power: Array) -> Array:
         return moving * (weights @ power)
@@ -136,11 +155,13 @@ def trace_steps(vehicle: Vehicle, time: Array, v: Array, grade: Array, distance:
         return engaged * (weights @ (driveline.engine_force(vehicle, available, engaged_speed, mode) * engaged_speed))
 
     points = chebyshev.chebpts2(FUEL_DEGREE + 1)
-    fuel = [weights @ engine.fuel_power(vehicle, (x + 1) / 2 * available, engaged_speed) for x in points]
+    rates = [weights @ engine.fuel_power(vehicle, (x + 1) / 2 * available, engaged_speed) for x in points]
+    fuel = np.array(rates) * engaged * duration
     return Steps(
         vehicle=vehicle,
         duration=duration,
         demand=np.diff(body.kinetic_energy(vehicle.body, v)) / duration + resistance,
+        engine_shaft=engaged * (weights @ available),
         engine_motoring=engine_reach(0),
         engine_generating=engine_reach(1),
         push=push,
@@ -149,5 +170,7 @@ def trace_steps(vehicle: Vehicle, time: Array, v: Array, grade: Array, distance:
         charge=mean(generating.p_charge),
         ripple=np.maximum(mean(motoring.p_discharge**2) / (discharge**2 + 1), 1),
         stalled=v[:-1] < engage,
-        fuel_series=np.linalg.solve(chebyshev.chebvander(points, FUEL_DEGREE), fuel) * engaged * duration,
+        copied_u_ice=np.ones_like(duration),
+        copied_fuel=fuel[-1],
+        fuel_series=np.linalg.solve(chebyshev.chebvander(points, FUEL_DEGREE), fuel),
     )
