@@ -18,6 +18,7 @@ _NUMBER = re.compile(
     r"'?([-+−]?)((?:\d{1,3}(?:[ '’]\d{3})+|\d|(?=[.,]\d))[\d.,]*)([eE][-+]?\d+)?\s*((?:[^\W\d]|[%°‰])[^\d\s,;|]{0,7})?"
 )
 _STAMP = re.compile(r"(?<![\d:])\d{1,4}:\d\d(?!\d)|^\d{1,4}([-/.])(?:\d\d?|[^\W\d]{3,4})\1\d{1,4}$")
+_COMPACT = re.compile(r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)(?!\d)")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _MARKS = {"point": ".", "comma": ","}
 
@@ -28,7 +29,12 @@ def is_missing(cell: str) -> bool:
 
 def is_stamp(cell: str) -> bool:
     """Whether it looks like a date or a clock time."""
-    return len(cell) < 60 and bool(_STAMP.search(cell))
+    return len(cell) < 60 and bool(_STAMP.search(punctuated(cell)))
+
+
+def punctuated(cell: str) -> str:
+    """`20240131T235959` as `2024-01-31 23:59:59`, and any other text as it is."""
+    return _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", cell) if len(cell) >= 14 else cell
 
 
 def is_value(cell: str) -> bool:

@@ -70,7 +70,7 @@ class Cycle:
     @cached_property
     def digest(self) -> str:
         """A hash of the samples, whatever the name and the notes."""
-        return sha256(np.stack([self.time, self.speed, self.grade]) + 0.0).hexdigest()  # -0.0 + 0.0 is 0.0
+        return sha256((np.stack([self.time, self.speed, self.grade]) + 0.0).data).hexdigest()  # -0.0 + 0.0 is 0.0
 
 
 def _check(name: str, time: Floats, speed: Floats, grade: Floats) -> None:

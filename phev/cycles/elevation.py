@@ -40,11 +40,14 @@ def grade_along(distance: Floats, measured_at: Floats, elevation: Floats, joined
 
 
 def _without_strays(measured_at: Floats, elevation: Floats) -> Floats:
-    """The median of the road around stands in for elevations that are far from it."""
+    """Elevations that are far from the median of the road around them give way to their neighbours."""
     marks = np.arange(measured_at[0], measured_at[-1] + SMOOTHING, SMOOTHING / 2)
     around = np.pad(np.interp(marks, measured_at, elevation), 6, mode="reflect")
     usual = np.interp(measured_at, marks, np.median(sliding_window_view(around, 13), axis=1))
-    return np.where(np.abs(elevation - usual) > _STRAY, usual, elevation)
+    stray = np.abs(elevation - usual) > _STRAY
+    if stray.all():
+        return usual
+    return np.where(stray, np.interp(measured_at, measured_at[~stray], elevation[~stray]), elevation)
 
 
 def _is_lost_fix(measured_at: Floats, elevation: Floats) -> np.ndarray:

@@ -99,9 +99,14 @@ def _recording(table: Table, reading: Reading, notes: list[str]) -> _Recording:
             )
         return _Recording(row_time, track.time, speed, None, track)
     if not speeds:
-        raise InputError(f"{table.place}: no column is named as a speed. Add --column with one of {listed(others)}.")
+        way_out = f"Add --column with one of {listed(others)}" if others else "Add one, such as speed_kmh"
+        raise InputError(f"{table.place}: no column is named as a speed. {way_out}.")
     chosen = settled(table, speeds, reading, row_time, track)
     notes += [f"Speed: {chosen.how}.", *order_notes]
+    if chosen.column.rows is None and (missing := table.lines[np.isnan(chosen.values + time.seconds)]).size:
+        notes.append(
+            f"Left out {counted(missing.size, 'row')} with no time or no speed, from {table.line_word} {missing[0]}."
+        )
     return _Recording(row_time, *_samples(table, chosen, row_time, notes), chosen.unit, track)
 
 
@@ -109,8 +114,6 @@ def _samples(table: Table, speed: Speed, row_time: Floats, notes: list[str]) -> 
     rows = _sorted_rows(row_time, speed.values)
     if np.unique(row_time[rows]).size < 2:
         raise InputError(f"{table.place}, {speed.column}: it has fewer than two values. Add --column with another.")
-    if speed.column.rows is None and (missing := np.ptp(rows) + 1 - rows.size):
-        notes.append(f"Left out {counted(missing, 'row')} with no time or no speed.")
     if not table.designed and (spikes := sampling.spikes(row_time[rows], speed.values[rows])).any():
         first = table.lines[rows[spikes][0]]
         notes.append(f"Left out {counted(spikes.sum(), 'spike')} in the speed, from {table.line_word} {first}.")

@@ -86,5 +86,5 @@ def shortened(text: str) -> str:
     return printable if len(printable) <= 60 else f"{printable[:59]}…"
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -75,7 +75,7 @@ def draw(study: StudyFile, plot: Plot, runs: Sequence[Run], groups: Groups) -> d
         data = [*_front_line(plot, runs, across, up), *data]
         shapes += _limit_lines(study, runs, plot.x, across, "x")
     layout = {
-        "height": 360,
+        "height": 390,
         "xaxis": {"title": {"text": escape(across.heading)}},
         "yaxis": {"title": {"text": up.heading}},
         "shapes": shapes,

@@ -15,13 +15,15 @@ from phev.studies.judging import ERROR, FAILED, PASSED
 from phev.studies.plots import chosen_plots, colour_groups, draw
 from phev.studies.study_file import StudyFile
 
-_MOST_ROWS, _MOST_PROBLEMS, _MOST_PLOTS = 2000, 20, 60
+_SHOWN_PROBLEMS = 5
+_MOST_ROWS, _MOST_PLOTS = 2000, 60
 """Beyond these a browser slows down. table.csv has everything."""
 
 
 def study_page(path: Path, study: StudyFile, runs: Sequence[Run]) -> str:
     counts = Counter(run["status"] for run in runs)
     headers, rows, text_columns = tables.short_table(runs, _MOST_ROWS)
+    problems = tables.problems(runs, _MOST_ROWS)
     left_out = [f"These are {len(rows):,} of the runs; table.csv has them all."] * (len(rows) < len(runs))
     return page.page(
         path.stem,
@@ -33,7 +35,8 @@ def study_page(path: Path, study: StudyFile, runs: Sequence[Run]) -> str:
                 ("Did not finish", f"{counts[ERROR]:,}", ""),
             ]
         ),
-        *map(page.warning, tables.problems(runs, _MOST_PROBLEMS)),
+        *map(page.warning, problems[:_SHOWN_PROBLEMS]),
+        *([page.details("More problems", *problems[_SHOWN_PROBLEMS:])] if problems[_SHOWN_PROBLEMS:] else []),
         *_trade_offs(study, runs),
         page.section("The runs", page.table(headers, rows, text_columns=text_columns), *left_out, *_warnings(runs)),
         page.section("To reproduce it", *_reproduction(path, study, runs)),

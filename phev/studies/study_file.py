@@ -127,7 +127,7 @@ def _flattened(table: Any) -> Any:
     """TOML reads `plant.mass = 1500` as nested tables, where one name is meant."""
     if not isinstance(table, dict):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         inner = {f"{key}.{k}": v for k, v in _flattened(value).items()} if isinstance(value, dict) else {key: value}
         if twice := flat.keys() & inner.keys():

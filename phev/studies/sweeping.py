@@ -70,7 +70,7 @@ def sweep(
         check_settings((replace(case, native=False) for case in cases), path)  # only the workers need a compiler
         return run_on_cluster(pending, written.timeout_s, scheduler)
 
-    outcomes = _outcomes(cases, launch, folder and Journal(folder), progress or (lambda share: None))
+    outcomes = _outcomes(cases, launch, Journal(folder) if folder else None, progress or (lambda share: None))
     runs = [judged(written, case, outcomes[case]) for case in cases]
     if folder is not None:
         _save(folder, path, written, runs)

@@ -30,7 +30,7 @@ def read_gpx(place: str, text: str) -> list[Table]:
 
 
 def _row(point: GPXTrackPoint) -> tuple[float | None, ...]:
-    time = point.time and point.time.replace(tzinfo=point.time.tzinfo or UTC).timestamp()
+    time = point.time.replace(tzinfo=point.time.tzinfo or UTC).timestamp() if point.time else None
     return time, point.latitude, point.longitude, point.elevation, _speed(point)
 
 

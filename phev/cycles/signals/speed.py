@@ -102,6 +102,7 @@ def _converted(table: Table, speed: Speed, reading: Reading, time: Floats, track
         raise InputError(f"{place}: it has no values. Add --column with the column that holds the speed.")
     measured = _measured_unit(time, speed.values, track)
     source = track.source if track else ""
+    unit: Unit | None
     if measured and speed.unit and abs(measured.factor / speed.unit.factor - 1) > 4 * _AGREEMENT:
         if reading.speed_unit not in (measured, speed.unit):
             raise InputError(

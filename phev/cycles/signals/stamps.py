@@ -9,7 +9,7 @@ from datetime import datetime
 import numpy as np
 from dateutil import parser
 
-from phev.cycles.cells import is_missing
+from phev.cycles.cells import is_missing, punctuated
 from phev.cycles.cycle import Floats
 from phev.cycles.table import Column, Table, shortened
 from plant_fmu.errors import InputError
@@ -28,7 +28,7 @@ def seconds(table: Table, column: Column, dates: Column | None) -> tuple[Floats,
     days = dates.cells.tolist() if dates else [""] * len(cells)
     clock, sure = np.full(len(cells), np.nan), True
     for row, cell in enumerate(cells):
-        cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
+        cell = punctuated(cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
         if found := _CLOCK.search(cell):
             days[row] = f"{cell[: found.start()]} {cell[found.end() :]}".strip() or days[row]
             clock[row] = _clock(found, dated=bool(days[row]))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phev.cycles import units
-from phev.cycles.cells import is_stamp, numbers, sample
+from phev.cycles.cells import is_stamp, numbers, punctuated, sample
 from phev.cycles.cycle import Floats
 from phev.cycles.headings import DATE, TIME, Match, match, stated_unit
 from phev.cycles.reading import Reading
@@ -35,7 +35,7 @@ class Time:
 def find_time(table: Table, reading: Reading, speed: Floats | None) -> Time:
     """The trip's time. The speed, in any usual unit, helps to tell a unit that is not stated."""
     if reading.time_step:
-        seconds = reading.time_step * np.arange(len(table.lines))
+        seconds = np.arange(len(table.lines), dtype=np.float64) * np.float64(reading.time_step)
         return Time(seconds, Column(0, "time", seconds), f"a row every {reading.time_step:g} s")
     if reading.time_column:
         return _read(table, table.column(reading.time_column, "--time-column"), reading, speed)
@@ -76,11 +76,11 @@ def _candidates(table: Table, reading: Reading) -> list[list[Column]]:
 
 def _holds_clock(column: Column) -> bool:
     cells = sample(column)
-    return column.rows is None and 2 * sum(is_stamp(cell) and ":" in cell for cell in cells) > len(cells)
+    return column.rows is None and 2 * sum(is_stamp(cell) and ":" in punctuated(cell) for cell in cells) > len(cells)
 
 
 def _holds_dates(column: Column) -> bool:
-    cells = sample(column)
+    cells = list(map(punctuated, sample(column)))
     return bool(cells) and all(is_stamp(cell) and (":" not in cell or cell.endswith(" 00:00:00")) for cell in cells)
 
 
