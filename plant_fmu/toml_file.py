@@ -46,6 +46,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
+def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+    """The tables of a file without its `version`, which is 1 if the file gives none."""
+    data = read_toml(path)
+    if (version := data.pop("version", 1)) not in range(1, newest + 1):
+        raise InputError(f"{path}, version: is {version!r}, and this phev reads version {newest}. Upgrade phev.")
+    return data
+
+
 def validated(model: type[Model], data: Any, path: Path | str) -> Model:
     """`data` as a model. Validators can tell a file from a caller's own values by the context's `path`."""
     try:

@@ -10,7 +10,7 @@ import tomli_w
 from plant_fmu.components.engine import fuel_rate_at
 from plant_fmu.errors import InputError, suggest
 from plant_fmu.quantity import Quantity, Section
-from plant_fmu.toml_file import read_toml, validated
+from plant_fmu.toml_file import read_versioned, validated
 from plant_fmu.vehicle import Vehicle
 
 VERSION = 1
@@ -22,21 +22,14 @@ def load_vehicle(source: str | Path) -> Vehicle:
     path = BUILT_IN.get(source, Path(source)) if isinstance(source, str) else source
     if not path.suffix and not path.exists():
         raise InputError(f"{source}: neither a file nor a built-in vehicle. {suggest(str(source), BUILT_IN)}")
-    data = {"name": path.stem} | _versioned(path)
+    data = {"name": path.stem} | read_versioned(path, VERSION)
     if (base := data.pop("base", None)) is not None:
         if not isinstance(base, str) or base not in BUILT_IN:
             raise InputError(f"{path}, base: {base!r} is not a built-in vehicle. {suggest(str(base), BUILT_IN)}")
-        data = _merged(_versioned(BUILT_IN[base]), data)
+        data = _merged(read_versioned(BUILT_IN[base], VERSION), data)
     vehicle = validated(Vehicle, data, path)
     _check_fuel_map(vehicle, path)
     return vehicle
-
-
-def _versioned(path: Path) -> dict[str, Any]:
-    data = read_toml(path)
-    if (version := data.pop("version", 1)) != VERSION:
-        raise InputError(f"{path}, version: is {version!r}, and this phev reads version {VERSION}. Upgrade phev.")
-    return data
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, StrictBool, model_validator
 
+VERSION = 1
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
@@ -17,7 +18,8 @@ class Entry(_Strict):
     name: str
     unit: str | None = None
     sign: Literal[1, -1] = 1
-    scale: Positive = 1.0
+    scale: VERSION = 1
+Positive = 1.0
     """Their value times this is in the unit."""
     wheel_radius: Positive | None = None
     """In m. It turns a wheel torque into a force, and a wheel speed into the vehicle's."""
@@ -43,7 +45,6 @@ class Setting(_Strict):
 
 
 class MapFile(_Strict):
-    version: Literal[1] = 1
     fmu: str
     step: Positive | None = None
     """The communication step, in s."""

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from phev.foreign.links import Link, converted, link
-from phev.foreign.map_file import Entry, MapFile, Setting
+from phev.foreign.map_file import VERSION, Entry, MapFile, Setting
 from phev.foreign.ports import BRAKE_COMMANDS, COMMANDS, DEMANDS, DRIVE_COMMANDS, ENGINE_COMMANDS, MEASURES
 from phev.master.fmu import Fmu, Value, is_multiple, open_fmu
 from plant_fmu.block import Variable
 from plant_fmu.errors import InputError, suggest
-from plant_fmu.toml_file import read_toml, validated
+from plant_fmu.toml_file import read_versioned, validated
 
 STEP = 0.05
 """In s. Short against a gear change and the local speed loop, and long enough for a quick run."""
@@ -54,7 +54,7 @@ def load_map(path: str | os.PathLike[str]) -> SignalMap:
     path = Path(path)
     if path.suffix.lower() == ".fmu":
         raise InputError(f"{path}: this is an FMU, where its signal map is needed. Draft one with phev connect.")
-    written = validated(MapFile, read_toml(path), path)
+    written = validated(MapFile, read_versioned(path, VERSION), path)
     place = path.parent / written.fmu.replace("\\", "/")
     if not os.path.exists(place):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         raise InputError(f'{path}, fmu: "{place}" does not exist. Give the FMU\'s path, relative to the map.')
