@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
+from phev.fmu.platforms import PLATFORMS, this_platform
 from plant_fmu.errors import InputError, RunError
 
 _ZIG = [sys.executable, "-m", "ziglang", "cc"]
@@ -25,7 +26,9 @@ def find_compiler() -> list[str]:
         if shutil.which(name):
             return [name]
     if find_spec("ziglang"):
-        return list(_ZIG)
+        # With no target, zig would use every instruction of this processor, and the FMU would crash on an older one.
+        here = PLATFORMS.get(this_platform())
+        return cross_compiler(here.zig_target) if here else list(_ZIG)
     raise InputError(
         f"A native FMU needs a C compiler, and none was found. Install gcc or clang, or run: {_INSTALL_ZIG}"
     )

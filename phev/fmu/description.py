@@ -29,7 +29,8 @@ def fmi2_description(layout: Layout, guid: str, sources: Sequence[str] = ()) -> 
             interface.set("needsExecutionTool", "true")
     _definitions(root, layout)
     variables = SubElement(root, "ModelVariables")
-    for slot in layout.slots:
+    # FMI 2 lets time go undeclared. Importers built on an older FMI Library report an error if it is declared.
+    for slot in layout.slots[:-1]:
         scalar = SubElement(variables, "ScalarVariable", _identity(slot))
         SubElement(scalar, slot.variable.kind.capitalize(), _values(layout, slot, first_index=1))
     structure = SubElement(root, "ModelStructure")

@@ -11,7 +11,7 @@ from phev.fmu.compiler import cross_compiler, find_compiler, run_compiler
 from phev.fmu.description import build_description, fmi2_description, fmi3_description
 from phev.fmu.generated import model_header, model_source
 from phev.fmu.layout import Layout
-from phev.fmu.platforms import PLATFORMS, this_platform
+from phev.fmu.platforms import PLATFORMS, binary_files, this_platform
 from phev.fmu.store import stored
 from plant_fmu.errors import InputError
 
@@ -21,9 +21,11 @@ FMI_HEADERS = Path(fmpy.__file__).with_name("c-code")
 _SHELL = Path(__file__).with_name("shell")
 
 # No fast-math, since the blocks test for NaN. No fused multiply-add, so that all processors round alike.
+# Vectorising this scalar code makes it a quarter slower, and takes half as long again to compile.
 FLAGS = (
     "-std=c99",
     "-O2",
+    "-fno-tree-vectorize",
     "-ffp-contract=off",
     "-fno-math-errno",
     "-fno-trapping-math",
@@ -50,11 +52,11 @@ def native_files(layout: Layout, guid: str, fmi: int, targets: Sequence[str]) ->
     else:
         files["modelDescription.xml"] = fmi3_description(layout, guid)
         files["sources/buildDescription.xml"] = build_description(layout, units)
-    for name, compiler in compilers.items():
-        platform = PLATFORMS[name]
-        library = layout.identifier + platform.suffix
-        folder = platform.fmi2_folder if fmi == 2 else name
-        files[f"binaries/{folder}/{library}"] = _library(library, compiler, units[0], sources)
+    libraries = {
+        name: _library(layout.identifier + PLATFORMS[name].suffix, compiler, units[0], sources)
+        for name, compiler in compilers.items()
+    }
+    files |= binary_files(libraries, layout.identifier, fmi)
     files["documentation/licenses/casadi.txt"] = _CASADI_NOTICE.format(version=ca.__version__).encode()
     files["documentation/licenses/fmi.txt"] = _fmi_licence(fmi)
     return files

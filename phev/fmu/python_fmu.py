@@ -69,6 +69,6 @@ def _table(layout: Layout, guid: str) -> dict[str, object]:
                 "minimum": slot.bounds[0],
                 "maximum": slot.bounds[1],
             }
-            for slot in layout.slots
+            for slot in layout.slots[:-1]
         ],
     }

@@ -31,7 +31,7 @@ def write_ssp(
     components: Mapping[str, Path],
     connections: Iterable[Connection] | None = None,
     *,
-    parameters: Mapping[str, Mapping[str, float]] | None = None,
+    parameters: Mapping[str, Mapping[str, float | str]] | None = None,
     stop_time: float | None = None,
     step: float = DEFAULT_STEP,
 ) -> None:
@@ -69,7 +69,7 @@ def _same_names(models: Mapping[str, ModelDescription]) -> list[tuple[str, ...]]
     ]
 
 
-def _component(name: str, model: ModelDescription, wired: set[str], values: Mapping[str, float]) -> Element:
+def _component(name: str, model: ModelDescription, wired: set[str], values: Mapping[str, float | str]) -> Element:
     variables = {variable.name: variable for variable in model.modelVariables}
     for unknown in sorted({*wired, *values} - variables.keys()):
         raise InputError(f"{name} has no variable {unknown!r}. {suggest(unknown, variables)}")
@@ -92,8 +92,9 @@ def _component(name: str, model: ModelDescription, wired: set[str], values: Mapp
         chosen = SubElement(SubElement(binding, "ssd:ParameterValues"), "ssv:ParameterSet", version="1.0", name=name)
         table = SubElement(chosen, "ssv:Parameters")
         for key, value in values.items():
-            kind = _kind(variables[key])
-            SubElement(SubElement(table, "ssv:Parameter", name=key), f"ssv:{kind.title()}", value=literal(kind, value))
+            kind = _kind(variables[key]) or "string"
+            text = value if isinstance(value, str) else literal(kind, value)
+            SubElement(SubElement(table, "ssv:Parameter", name=key), f"ssv:{kind.title()}", value=text)
     return component
 
 

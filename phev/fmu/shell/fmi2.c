@@ -4,6 +4,7 @@
 
 typedef fmi2CallbackFunctions Host;
 typedef fmi2Status FmiStatus;
+#define N_DECLARED (N_VALUES - 1) /* all but time */
 
 #include "instance.h"
 

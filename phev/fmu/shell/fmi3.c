@@ -8,6 +8,7 @@ typedef struct {
 } Host;
 typedef fmi3Status FmiStatus;
 typedef const fmi3ValueReference *References;
+#define N_DECLARED N_VALUES
 
 #include "instance.h"
 

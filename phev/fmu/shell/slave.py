@@ -78,7 +78,7 @@ class RefusalError(Exception):
 
 
 class BlockSlave(pythonfmu.Fmi2Slave):
-    """All that changes is in `memory`: the values by reference, which end with time, and then the block's state."""
+    """All that changes is in `memory`: the values by reference, the time, and then the block's state."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
@@ -100,11 +100,11 @@ class BlockSlave(pythonfmu.Fmi2Slave):
         self.phase = INSTANTIATED
 
         parameters, inputs, outputs, states = table["sizes"]
-        self.memory = doubles([variable["start"] for variable in self.variables] + [0] * states)
-        self.time_reference = len(self.variables) - 1
+        self.memory = doubles([variable["start"] for variable in self.variables] + [0] * (1 + states))
+        self.time_reference = len(self.variables)
         p, u = self.memory[:parameters], self.memory[parameters : parameters + inputs]
         y = self.memory[parameters + inputs : parameters + inputs + outputs]
-        self.state = self.memory[len(self.variables) :]
+        self.state = self.memory[self.time_reference + 1 :]
         self.next_state, self.dt, self.notice = doubles([0] * states), doubles([0]), doubles([0])
         self.initial = bound(resources / "initial.casadi", [u, p], [self.state, self.notice])
         self.step = bound(resources / "step.casadi", [self.state, u, p, self.dt], [self.next_state, self.notice])

@@ -2,7 +2,7 @@
 
 static Status check_reference(Instance *m, Kind kind, unsigned reference) {
     static const char KINDS[][8] = {"real", "integer", "boolean", "such"};
-    if (reference < N_VALUES && VARIABLES[reference].kind == kind) return DONE;
+    if (reference < N_DECLARED && VARIABLES[reference].kind == kind) return DONE;
     return REFUSE(m, "No %s variable has the value reference %u.", KINDS[kind], reference);
 }
 
