@@ -18,8 +18,7 @@ class Entry(_Strict):
     name: str
     unit: str | None = None
     sign: Literal[1, -1] = 1
-    scale: VERSION = 1
-Positive = 1.0
+    scale: Positive = 1.0
     """Their value times this is in the unit."""
     wheel_radius: Positive | None = None
     """In m. It turns a wheel torque into a force, and a wheel speed into the vehicle's."""
