@@ -40,38 +40,44 @@ def energy_balance(audit: Audit) -> list[Content]:
         for direction, energies in (("From", audit.sources), ("To", sinks))
         for name, energy in energies.items()
     ]
+    bars = _bars(sinks, [f"{energy / total:.1%}" for energy in sinks.values()])
     return [
         "Each bar is the loss in one part, or a store that ended higher than it began. "
         f"Sources and sinks agree to {FIGURES['energy_residual'].text(audit.residual)}.",
-        side_by_side(figure(_bars(sinks, total)), table(["", "MJ", "Share"], rows)),
+        side_by_side(figure(bars), table(["", "MJ", "Share"], rows)),
     ]
 
 
 def known_flows(trace: Mapping[str, Floats]) -> list[Content]:
     """For a plant that does not report its losses: the integrals of the powers that the trace has."""
-    rows = [
-        (name, f"{np.trapezoid(np.maximum(sign * trace[port], 0), trace['time']) / 1e6:,.3f}")
+    flows = {
+        name: float(np.trapezoid(np.maximum(sign * trace[port], 0), trace["time"]))
         for name, port, sign in _FLOWS
         if port in trace
+    }
+    if not flows:
+        return ["This plant reports neither its losses nor its powers."]
+    rows = [(name, f"{energy / 1e6:,.3f}") for name, energy in flows.items()]
+    return [
+        "This plant does not report its losses, so there is no balance. These are integrals of the trace's powers.",
+        side_by_side(figure(_bars(flows, [])), table(["", "MJ"], rows)),
     ]
-    text = "This plant does not report its losses, so there is no balance. These are integrals of the trace's powers."
-    return [text, table(["", "MJ"], rows)] if rows else ["This plant reports neither its losses nor its powers."]
 
 
-def _bars(sinks: Mapping[str, float], total: float) -> dict[str, Any]:
+def _bars(energies: Mapping[str, float], labels: list[str]) -> dict[str, Any]:
     bars = {
         "type": "bar",
         "orientation": "h",
-        "y": list(sinks),
-        "x": [energy / 1e6 for energy in sinks.values()],
-        "text": [f"{energy / total:.1%}" for energy in sinks.values()],
+        "y": list(energies),
+        "x": [energy / 1e6 for energy in energies.values()],
+        "text": labels,
         "textposition": "outside",
         "cliponaxis": False,
-        "marker": {"color": [_COLOURS.get(name, GREY) for name in sinks]},
+        "marker": {"color": [_COLOURS.get(name, GREY) for name in energies]},
         "hovertemplate": "%{y}: %{x:.3f} MJ<extra></extra>",
     }
     layout = {
-        "height": 80 + 30 * len(sinks),
+        "height": 80 + 30 * len(energies),
         "margin": {"t": 24, "r": 56},
         "xaxis": {"title": {"text": "Energy (MJ)"}},
         "yaxis": {"autorange": "reversed", "ticksuffix": " "},

@@ -67,7 +67,7 @@ def time_plot(panels: Sequence[Panel], shaded: Sequence[tuple[float, float]] = (
             "domain": [(top - panel.height) / total, top / total],
             "anchor": "x",
             "fixedrange": True,
-            "nticks": 2 + panel.height // 35,
+            "nticks": 3 + panel.height // 35,
         }
         if panel.ticks:
             axis["range"] = [min(panel.ticks) - 0.4, max(panel.ticks) + 0.4]

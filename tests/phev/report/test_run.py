@@ -67,6 +67,6 @@ def test_ten_hours_at_ten_rows_a_second_stay_small_and_zoom(browse, result, tmp_
     assert len(document) < 10e6
     (tmp_path / "long.html").write_text(document, "utf-8")
     seen = browse(tmp_path / "long.html", ZOOM)
-    assert seen["plots"] == 3
+    assert seen["plots"] == 4
     assert "in 10 h 0 min" in seen["text"]
     check_zoom(seen, trace)
