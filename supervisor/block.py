@@ -14,6 +14,7 @@ from plant_fmu.parameters import vehicle_parameters
 from plant_fmu.vehicle import Vehicle
 from supervisor import acting, ports, projection
 from supervisor.design import Design
+from supervisor.launching import trimmed_for_launch
 from supervisor.sensing import CREEP_SPEED, Past, Reading, demanded_force, read, sense
 from supervisor.situation import BAD_INPUT, SOLVE_FAILED, Command, Context, Strategy, as_vector, kernel
 
@@ -123,9 +124,10 @@ def _sample(context: Context, strategy: Strategy, shell: Shell, u: Expr, reading
     size = shell.vector.numel()
     state, (_, u, p) = ca.MX.sym("state", size + strategy.memory_size), sensing.mx_in()
     s, connected = sensing(state[:size], u, p)
-    return ca.Function(
-        "sample", [state, u, p], [act(state[:size], u, p, s, connected, *strategy.decide(state[size:], s, p))]
-    )
+    memory, answer = strategy.decide(state[size:], s, p)
+    if not context.design.split_only:
+        answer = trimmed_for_launch(context, answer, s, p)
+    return ca.Function("sample", [state, u, p], [act(state[:size], u, p, s, connected, memory, answer)])
 
 
 def _act(context: Context, shell: Shell, reading: Reading, command: Command) -> Shell:

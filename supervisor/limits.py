@@ -10,14 +10,13 @@ from plant_fmu.flow import drive_caps
 from plant_fmu.maths import clip
 from plant_fmu.vehicle import Vehicle
 from supervisor.situation import Context
-from supervisor.split import drive_reach, engine_power_for
+from supervisor.split import drive_reach
 
 LAUNCH_RESERVE = 0.01
 """Of SOC, kept above `soc_min`, since only the drive can bring the car up to the engine's engagement speed."""
 TAPER_SAMPLES = 6
 """A sample may use the SOC that is left before a limit over this many samples. The rest is margin for the losses."""
 BRISK_ACCELERATION = 1.5
-LAG_ALLOWANCE = 1.5
 
 
 def launch_speed(vehicle: Vehicle) -> Expr:
@@ -33,7 +32,6 @@ def soc_floor(context: Context) -> Expr:
 class Limits(NamedTuple):
     """Of one interval: the largest controls, and the clutch's engagement."""
 
-    max_ice: Expr
     max_em: Expr
     max_gen: Expr
     engagement: Expr
@@ -63,10 +61,7 @@ def window_limits(context: Context, v: Expr, soc: Expr, grade: Expr, v_ref: Expr
         max_em, max_gen = drive_caps(vehicle, v_mean, ca.if_else(closing, pack_out, out), back)
         # Power that comes late in an interval is mostly lost to the lag, so the early part counts for more.
         engagement = sum(engine.engagement(vehicle.cvt, v + at * (v_end - v)) for at in (0.1, 0.4, 0.7)) / 3
-        # A plan that leaned on a closing clutch would ease the drive, and so never reach the speed that closes it.
-        beyond_drive = engine_power_for(vehicle, mass * ((v_ref[k + 1] - v) / h - launching), v_mean)
-        needed = LAG_ALLOWANCE * beyond_drive / ca.fmax(engagement * engine.max_power(vehicle, v_mean), 1)
-        max_ice = (engagement > 0) * ca.if_else(closing, clip(needed, 0, 1), 1)
-        limits.append(ca.horzcat(max_ice, max_em, max_gen, engagement))
+        # Charging from a closing clutch would hold the car below the speed that closes it.
+        limits.append(ca.horzcat(max_em, max_gen * (1 - closing * (v_end > v) * (engagement > 0)), engagement))
         v = v_end
     return Limits(*ca.horzsplit(ca.vertcat(*limits)))

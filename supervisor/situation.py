@@ -15,7 +15,7 @@ SOLVED, UNCONVERGED, SOLVE_FAILED, BAD_INPUT = range(4)
 
 
 class Situation(NamedTuple):
-    """Checked measurements and estimates. The last five are vectors over the window."""
+    """Checked measurements and estimates. The last four are vectors over the window."""
 
     sample: Expr
     """Whole samples since the start."""
@@ -29,7 +29,6 @@ class Situation(NamedTuple):
     """For how long the engine has been asked to run; 0 if it is off."""
     mode: Expr
     v_ref: Expr
-    max_ice: Expr
     max_em: Expr
     max_gen: Expr
     engagement: Expr
@@ -66,7 +65,7 @@ class Context:
         self.values = named(parameters, self.p)
         self.vehicle = with_parameters(vehicle, self.values)
         self.h = self.values["sample_time"]
-        sizes = {"v_ref": design.horizon + 1} | dict.fromkeys(Situation._fields[-4:], design.horizon)
+        sizes = {"v_ref": design.horizon + 1} | dict.fromkeys(Situation._fields[-3:], design.horizon)
         self.now = Situation(*(ca.SX.sym(name, sizes.get(name, 1)) for name in Situation._fields))
         self.s = as_vector(self.now)
 

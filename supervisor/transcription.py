@@ -64,7 +64,6 @@ class Interval(NamedTuple):
     engine_on: Expr = 1.0
     duty: Expr = FREE
     """The share of the interval spent generating, once the modes are fixed."""
-    max_ice: Expr = 1.0
     engagement: Expr = None
     """The clutch's engagement, if it is known beforehand. Otherwise it follows the predicted speed."""
 
@@ -127,7 +126,7 @@ def upper_bounds(problem: Problem, interval: Interval) -> Expr:
     free = interval.duty == FREE
     motoring = (interval.max_em > 1e-6) * where(free, 2.0, 1 - interval.duty)
     generating = (interval.max_gen > 1e-6) * where(free, 2.0, interval.duty)
-    return ca.vertcat(interval.engine_on * interval.max_ice, 1.0, motoring, generating, free)[: problem.control_count]
+    return ca.vertcat(interval.engine_on, 1.0, motoring, generating, free)[: problem.control_count]
 
 
 def state_rate(problem: Problem, state: State, controls: Controls, interval: Interval) -> State:

@@ -71,10 +71,9 @@ def intervals_of(context: Context) -> list[Interval]:
             v_ref_end=now.v_ref[k + 1],
             grade=now.grade,
             f_extra=now.f_extra,
-            max_ice=now.max_ice[k],
             max_em=now.max_em[k],
             max_gen=now.max_gen[k],
-            engine_on=now.max_ice[k] > 0,
+            engine_on=now.engagement[k] > 0,
             engagement=now.engagement[k],
         )
         for k in range(context.design.horizon)

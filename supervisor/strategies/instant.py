@@ -49,7 +49,7 @@ def through_the_lag(context: Context, demand: Demand, p_start: Expr, p_mean: Exp
     """The `u_ice` that comes nearest to a mean engine power, and the mean and final power that it gives."""
     lag, available = context.vehicle.engine.lag, available_power(context, demand)
     settled, weight = 1 - ca.exp(-context.h / lag), exact_lag_weight(lag, context.h)
-    p_command = clip(p_start + (p_mean - p_start) / (settled * weight), 0, context.now.max_ice[demand.k] * available)
+    p_command = clip(p_start + (p_mean - p_start) / (settled * weight), 0, available)
     change = settled * (p_command - p_start)
     return p_command / ca.fmax(available, 1), p_start + weight * change, p_start + change
 
@@ -90,10 +90,10 @@ def best_splits(
         )
 
     push, pull = (cap * reach for cap, reach in zip(caps, drive_reach(vehicle, v), strict=True))
-    best, most = None, context.now.max_ice[demand.k] * available_power(context, demand)
+    best = None
     for share in shares:
         force = demand.force - share * (push if share > 0 else pull)
-        p_ice = clip(engine_power_for(vehicle, force, v), 0, most)
+        p_ice = clip(engine_power_for(vehicle, force, v), 0, available_power(context, demand))
         tried = as_vector(split(p_ice, engine.fuel_power(vehicle, p_ice, v)))
         best = tried if best is None else ca.if_else(tried[0] < best[0], tried, best)
     return split(0.0, 0.0), Split(*ca.vertsplit(best))
