@@ -17,10 +17,14 @@ td:not(:last-child) { white-space: nowrap }
 """
 
 
-def port_tables(block: Block) -> dict[str, list[list[str]]]:
-    """A block's inputs, outputs and parameters as rows of plain text, the first of which names the columns."""
-    tables = {"Inputs": block.inputs, "Outputs": block.outputs, "Parameters": block.parameters}
-    return {title: _rows(table, with_start=title != "Outputs") for title, table in tables.items() if table}
+def variable_rows(table: Sequence[Variable], with_start: bool) -> list[list[str]]:
+    """Rows of plain text, the first of which names the columns."""
+    rows = [["name", "unit", "start", "range", "description"]]
+    for variable in table:
+        unit = variable.unit if variable.kind == "real" else variable.kind.capitalize()
+        start = str(bool(variable.start)).lower() if variable.kind == "boolean" else f"{variable.start:.6g}"
+        rows.append([variable.name, unit, start, _range(variable), variable.description])
+    return rows if with_start else [row[:2] + row[3:] for row in rows]
 
 
 def port_page(block: Block) -> bytes:
@@ -32,7 +36,9 @@ def port_page(block: Block) -> bytes:
         "<p>Set parameters before initialisation ends. In Co-Simulation the outputs change only in a step, "
         "and steps may vary in length.</p>",
     ]
-    for title, (header, *rows) in port_tables(block).items():
+    tables = {"Inputs": block.inputs, "Outputs": block.outputs, "Parameters": block.parameters}
+    for title in filter(tables.get, tables):
+        header, *rows = variable_rows(tables[title], with_start=title != "Outputs")
         lines += [
             f"<h2>{title}</h2>\n<table>",
             _html_row("th", header),
@@ -58,15 +64,6 @@ def installed_licence(package: str, name: str) -> bytes:
     if text is None:
         raise FileNotFoundError(f"The installation of {package} lacks its file {name}")
     return text.encode()
-
-
-def _rows(table: Sequence[Variable], with_start: bool) -> list[list[str]]:
-    rows = [["name", "unit", "start", "range", "description"]]
-    for variable in table:
-        unit = variable.unit if variable.kind == "real" else variable.kind.capitalize()
-        start = str(bool(variable.start)).lower() if variable.kind == "boolean" else f"{variable.start:.6g}"
-        rows.append([variable.name, unit, start, _range(variable), variable.description])
-    return rows if with_start else [row[:2] + row[3:] for row in rows]
 
 
 def _range(variable: Variable) -> str:

@@ -57,6 +57,7 @@ def _table(layout: Layout, guid: str) -> dict[str, object]:
     return {
         "identifier": layout.identifier,
         "guid": guid,
+        "casadi": ca.__version__,
         "known_logger": version("pythonfmu") in _KNOWN_LOGGERS,
         "sizes": [len(block.parameters), len(block.inputs), len(block.outputs), block.initial.numel_out(0)],
         "notices": [[notice.level, notice.text] for notice in block.notices],

@@ -15,7 +15,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-import casadi
 import pythonfmu
 from pythonfmu.enums import Fmi2Status
 
@@ -57,6 +56,8 @@ def doubles(values: Sequence[float] | bytes) -> Any:
 
 def bound(file: Path, arguments: Sequence[memoryview], results: Sequence[memoryview]) -> Callable[[], bool]:
     """A serialised function, as a call that reads and writes the given memory and says whether it succeeded."""
+    import casadi  # only now is there a logger to tell of its absence
+
     buffer, evaluate = casadi.Function.deserialize(file.read_text()).buffer()
     for bind, views in ((buffer.set_arg, arguments), (buffer.set_res, results)):
         for index, view in enumerate(views):
@@ -106,9 +107,13 @@ class BlockSlave(pythonfmu.Fmi2Slave):
         y = self.memory[parameters + inputs : parameters + inputs + outputs]
         self.state = self.memory[self.time_reference + 1 :]
         self.next_state, self.dt, self.notice = doubles([0] * states), doubles([0]), doubles([0])
-        self.initial = bound(resources / "initial.casadi", [u, p], [self.state, self.notice])
-        self.step = bound(resources / "step.casadi", [self.state, u, p, self.dt], [self.next_state, self.notice])
-        self.observe = bound(resources / "observe.casadi", [self.state, p], [y])
+        try:
+            self.initial = bound(resources / "initial.casadi", [u, p], [self.state, self.notice])
+            self.step = bound(resources / "step.casadi", [self.state, u, p, self.dt], [self.next_state, self.notice])
+            self.observe = bound(resources / "observe.casadi", [self.state, p], [y])
+        except (ImportError, RuntimeError) as error:
+            remedy = f"{sys.executable} -m pip install casadi=={table['casadi']}"
+            self._refuse(f"CasADi is missing, or cannot read this FMU's equations ({error}). Run: {remedy}")
 
     def __del__(self) -> None:
         """Leave an empty husk: after an exception such as KeyboardInterrupt, the binary releases us a second time."""
