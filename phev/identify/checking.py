@@ -16,7 +16,7 @@ SHORT, LONG = 1.0, 10.0
 
 
 def held_out_errors(vehicle: Vehicle, values: Values, log: Log) -> dict[str, dict[str, Any]]:
-    """For each signal, its unit, the RMS of its error and its own RMS. No outlier is dropped.
+    """For each signal, its unit, the RMS and the median size of its error, and its own RMS. No outlier is dropped.
 
     The file's equations are given the logged speed, and the engine's and drive's output if those are measured.
     Otherwise they are given the commands. `values` serves only to turn a command into a power or a force.
@@ -27,12 +27,14 @@ def held_out_errors(vehicle: Vehicle, values: Values, log: Log) -> dict[str, dic
 
     def compare(name: str, unit: str, model: Floats, truth: Floats, where: Mask, seconds: float) -> None:
         if (rows := log.windows(where, seconds)).size:
-            wrong, size = (float(np.sqrt(np.mean(x[rows].mean(axis=1) ** 2))) for x in (model - truth, truth))
-            errors[name] = {"unit": unit, "rms_error": wrong, "rms": size}
+            errors[name] = _figures(unit, (model - truth)[rows].mean(axis=1), truth[rows].mean(axis=1))
 
     p_ice = motion.p_ice(values)
     if motion.engine.command:
-        target = on * np.minimum(motion.engine.asked(values), engine.available_power(vehicle, log["v"]))
+        full = engine.available_power(vehicle, log["v"])
+        if not motion.engine.by_road_speed:
+            full = log["w_ice"] * vehicle.engine.max_torque.linear(log["w_ice"]) * engine.engagement(vehicle.cvt, v)
+        target = on * np.minimum(motion.engine.asked(values), full)
         p_commanded = motion.engine.mean(on * motion.engine.lagged(target, vehicle.engine.lag), values)
         if not motion.engine.measure:
             p_ice = p_commanded
@@ -55,21 +57,29 @@ def held_out_errors(vehicle: Vehicle, values: Values, log: Log) -> dict[str, dic
         compare("drive_power", "W", f_commanded * v, f_shaft * v, everywhere, SHORT)
     pulling = np.clip(p_ice, 0, engine.max_power(vehicle, v))
     if "w_ice" in log:
-        compare("engine_speed", "rad/s", engine.engine_speed(vehicle, pulling, v), log["w_ice"], on, SHORT)
+        compare(
+            "engine_speed",
+            "rad/s",
+            engine.engine_speed(vehicle, pulling, v),
+            log["w_ice"],
+            on & (log["w_ice"] > 0),
+            SHORT,
+        )
     if "fuel_rate" in log:
         starts = on & (log.before(on.astype(float)) == 0)
         fuel = on * engine.fuel_power(vehicle, pulling, v) / vehicle.fuel.heating_value
         fuel += starts * vehicle.engine.start_fuel / log.step
         burnt = log.rate("fuel") if "fuel" in log else log["fuel_rate"]
         compare("fuel_rate", "kg/s", fuel, burnt, everywhere, SHORT)
-        total = float(burnt[~log.opens].sum()) * log.step
-        errors["fuel_total"] = {
-            "unit": "kg",
-            "rms_error": abs(float(fuel[~log.opens].sum()) * log.step - total),
-            "rms": total,
-        }
+        totals = np.array([[rate[~log.opens].sum() * log.step] for rate in (fuel - burnt, burnt)])
+        errors["fuel_total"] = _figures("kg", *totals)
     u = f_shaft / limit
     flow = power_flow(vehicle, p_ice, v, Controls(0.0, 0.0, np.maximum(u, 0), np.maximum(-u, 0), u < 0))
     soc_rate = battery.soc_rate(vehicle.battery, soc, flow.p_discharge, flow.p_charge)
     compare("soc_change_10s", "1", LONG * soc_rate, LONG * log.rate("soc"), everywhere, LONG)
     return errors
+
+
+def _figures(unit: str, error: Floats, truth: Floats) -> dict[str, Any]:
+    rms_error, rms = (float(np.sqrt(np.mean(values**2))) for values in (error, truth))
+    return {"unit": unit, "rms_error": rms_error, "median_error": float(np.median(np.abs(error))), "rms": rms}

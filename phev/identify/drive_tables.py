@@ -21,7 +21,7 @@ WEAKER = 0.8
 def drive_tables(drive: Drive, values: Values, findings: Findings) -> dict[str, Any]:
     """`ratio` and `max_torque`. The table is over the drive's own speed, also where gears come after it."""
     log, speed, usable = drive.log, drive.speed(values), drive.usable(values)
-    torque = np.abs(drive.given(values))
+    torque = drive.given(values)
     most_torque, most_power = (float(x[usable].max(initial=1.0)) for x in (torque, torque * speed))
     at_limit = drive.at_limit(values) & ~drive.generating
     base_speed = values["motoring_power"] / values["motoring_torque"]

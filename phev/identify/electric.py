@@ -21,6 +21,8 @@ WINDOWS = (2.0, 20.0)
 MODES = ("motoring", "generating")
 USUAL_LOSS = 0.08
 """In the pack, at the drive's largest power."""
+LEAST_CHARGING = 0.05
+"""Of the largest discharge. A pack that was never charged harder is taken to bear as much as it gave."""
 NOTABLE_ACCESSORIES = 0.003
 """Of the drive's largest power."""
 
@@ -106,6 +108,8 @@ class Electric:
         p_bat = log["p_bat"] if self.sees_terminals else self.terminal_power(values, p_shaft)
         p_bat = p_bat[log.windows(np.ones(len(log), dtype=bool), 0.5)].mean(axis=1)
         out, back = max(p_bat.max(), 100.0), max(-p_bat.min(), 100.0)
+        if back < LEAST_CHARGING * out:
+            back = out
         laws = self.laws(values)
         pack: dict[str, Any] = {
             "energy": values["battery_energy"],

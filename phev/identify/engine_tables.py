@@ -3,16 +3,18 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import lsq_linear
+from scipy.optimize import nnls
 
 from phev.identify.estimation import Values
 from phev.identify.findings import Findings
-from phev.identify.log import Floats, Mask
-from phev.identify.parts import ROAD_SPEEDS, Engine
+from phev.identify.log import Floats
+from phev.identify.parts import ROAD_SPEEDS, USUAL_ENGINE_SPEED, Engine
 
-FULL_LOAD_WEIGHT = 4.0
+FULL_LOAD_WEIGHT = 6.0
+KICK_DOWN_TIME = 1.5
 STIFFNESS = 0.02
 """Of the data's weight. It bridges the speeds that were not driven, and smooths a gearbox's saw teeth."""
+MOST_BEYOND = 0.01
 AT_LIMIT_TIME = 3.0
 """In s. A limit counts as reached after this long at it."""
 
@@ -23,6 +25,9 @@ def engine_tables(engine: Engine, values: Values, findings: Findings) -> dict[st
     running = engine.on & engine.usable(values)
     power, speed = np.maximum(engine.given(values), 0), np.maximum(engine.speed(values), 10.0)
     reached = engine.is_share or engine.at_limit(values).sum() * log.step >= AT_LIMIT_TIME
+    # An engine that often gives more than its fitted limit was held back by something else.
+    beyond = running & (power > 1.1 * engine.limit(values))
+    reached = reached and (engine.is_share or not engine.measure or beyond.sum() < MOST_BEYOND * running.sum())
     most_torque, most_power = (float(x[running].max(initial=1.0)) for x in (power / speed, power))
     if reached:
         limit = np.maximum(engine.limit(values), 1.0)
@@ -30,9 +35,16 @@ def engine_tables(engine: Engine, values: Values, findings: Findings) -> dict[st
         limit = np.minimum(most_torque * speed, most_power)
 
     if "w_ice" in log:
-        low, high = _speed_band(log["v"], speed, np.minimum(power / limit, 1), running, engine.speeds)
+        load = np.minimum(power / limit, 1)
+        # A gearbox needs a while to change down, and the top of the band is to be where a long pull ends up.
+        weight = np.where(log.held(load > 0.9, KICK_DOWN_TIME), FULL_LOAD_WEIGHT, 1.0)
+        basis = np.hstack([_hats(log["v"]) * (weight * share)[:, None] for share in (1 - load, load)])
+        high = _rising_fit(basis[running], (weight * speed)[running], engine.speeds)[1]
     else:
         low = high = values["engine_speeds"]
+        if not reached and not log.any_of(("tau_ice", "tau_ice_ref")):
+            low = high = np.full(ROAD_SPEEDS.size, USUAL_ENGINE_SPEED)
+            most_torque = most_power / USUAL_ENGINE_SPEED
     speeds = engine.speeds if "w_ice" in log else np.linspace(0.95 * high.min(), 1.05 * high.max(), 5)
     if not reached:
         torques = np.minimum(most_torque, most_power / speeds)
@@ -46,7 +58,7 @@ def engine_tables(engine: Engine, values: Values, findings: Findings) -> dict[st
         top = np.interp(log["v"], ROAD_SPEEDS, high)
         load = np.minimum(power / (top * np.interp(top, speeds, torques)), 1)
         basis = _hats(log["v"]) * (1 - load)[:, None]
-        low = np.minimum(_smooth_fit(basis[running], (speed - load * top)[running], speeds, curves=1), high)
+        low = np.minimum(_rising_fit(basis[running], (speed - load * top)[running], speeds)[0], high)
 
     findings.record(
         "engine.max_torque", reached, "the engine at its limit", "the limit was not reached; this is the most it gave"
@@ -61,22 +73,17 @@ def engine_tables(engine: Engine, values: Values, findings: Findings) -> dict[st
     }
 
 
-def _speed_band(v: Floats, speed: Floats, load: Floats, running: Mask, span: Floats) -> list[Floats]:
-    """The engine's speed at no load and at full load. The latter sets the power that the supervisor counts on."""
-    weight = np.where(load > 0.95, FULL_LOAD_WEIGHT, 1.0)
-    hats = _hats(v)
-    basis = np.hstack([hats * (1 - load)[:, None], hats * load[:, None]]) * weight[:, None]
-    return np.split(_smooth_fit(basis[running], (speed * weight)[running], span, curves=2), 2)
-
-
 def _hats(v: Floats) -> Floats:
     """The weight of each point of a table over road speed."""
     return np.column_stack([np.interp(v, ROAD_SPEEDS, unit) for unit in np.eye(ROAD_SPEEDS.size)])
 
 
-def _smooth_fit(basis: Floats, target: Floats, span: Floats, curves: int) -> Floats:
-    """Tables over road speed, within the span of engine speeds that was seen."""
-    steps = np.kron(np.eye(curves), np.diff(np.eye(ROAD_SPEEDS.size), axis=0))
-    steps *= STIFFNESS * np.sqrt(max(len(target), 1))
-    matrix, wanted = np.vstack([basis, steps]), np.append(target, np.zeros(len(steps)))
-    return lsq_linear(matrix, wanted, bounds=(span[0], span[-1]), method="bvls").x
+def _rising_fit(basis: Floats, target: Floats, span: Floats) -> Floats:
+    """Tables over road speed, one to a line, that never fall and keep to the span of engine speeds that was seen."""
+    size = ROAD_SPEEDS.size
+    tables = basis.shape[1] // size
+    summed = np.kron(np.eye(tables), np.tri(size))
+    penalty = STIFFNESS * np.sqrt(len(target) + 1) * np.diag(np.tile(np.arange(size) > 0, tables))
+    matrix = np.vstack([basis @ summed, penalty])
+    rises = nnls(matrix, np.append(target - span[0] * basis.sum(axis=1), np.zeros(len(penalty))))[0]
+    return np.minimum(span[0] + summed @ rises, span[-1]).reshape(tables, size)

@@ -13,6 +13,8 @@ REQUEST_BACK_OFF = 0.8
 MEMORY = 1.0
 """In s. A failure is blamed on what was asked in this time before it."""
 NEARLY = 0.97
+BASE_SPEED = 8.0
+"""In m/s. Torque and power rise together. Below this speed the torque is blamed, and above it the power."""
 
 STRAINS = {
     "engine": "engine request",
@@ -52,6 +54,9 @@ class Envelope:
         # Speed and charge creep up to records in passing, so they are blamed only when they are well on their way.
         states = [name for name in records if name in BACK_OFF and last[name] > self.caps[name] / 2]
         blamed = [name for name in records if name in requests]
+        for mode in ("motoring", "generating"):
+            if mode in blamed and f"{mode} power" in blamed:
+                blamed.remove(mode if last["speed"] > BASE_SPEED else f"{mode} power")
         for name in {*blamed, *(states if again or not blamed else ())} or (requests if again else ()):
             self.caps[name] = BACK_OFF.get(name, REQUEST_BACK_OFF) * min(last[name], self.caps[name])
             self.lowered.add(name)

@@ -27,8 +27,8 @@ BLOCK = 30.0
 SHORTEST_DRIVING = 120.0
 LONGEST_DRIVING = 3 * 3600.0
 """In s. More would add time and no accuracy."""
-POOR = {"acceleration": 0.35, "soc_change_10s": 0.35, "fuel_rate": 0.35}
-"""An error above this share of its signal earns a warning."""
+POOR = {"acceleration": 0.1, "soc_change_10s": 0.2, "fuel_rate": 0.15}
+"""A median error above this share of its signal earns a warning. Gear changes alone can make the RMS error large."""
 
 
 def fit(
@@ -106,7 +106,9 @@ def _parted(log: Log, path: Path) -> tuple[Log, Log, list[str]]:
 
 def _warnings(errors: Mapping[str, Mapping[str, Any]]) -> list[str]:
     poor = [
-        name for name, most in POOR.items() if name in errors and errors[name]["rms_error"] > most * errors[name]["rms"]
+        name
+        for name, most in POOR.items()
+        if name in errors and errors[name]["median_error"] > most * errors[name]["rms"]
     ]
     if not poor:
         return []

@@ -24,16 +24,17 @@ USUAL_START = 2.0
 GRID = 9
 
 
-def fuel_model(engine: Engine, values: Values, max_torque: dict[str, Floats], findings: Findings) -> dict[str, Any]:
+def fuel_model(engine: Engine, values: Values, tables: dict[str, Any], findings: Findings) -> dict[str, Any]:
     """`fuel_map` and `start_fuel`."""
-    log, heating_value = engine.log, values["fuel_heating_value"]
+    log, heating_value, max_torque = engine.log, values["fuel_heating_value"], tables["max_torque"]
     top_speed, top_torque = max_torque["speed"][-1], max_torque["torque"].max()
     unit = top_speed * top_torque / heating_value
 
     def terms(speed: Floats, torque: Floats) -> Floats:
         return np.stack([(speed / top_speed) ** i * (torque / top_torque) ** j for i, j in TERMS], axis=-1)
 
-    speed, power = np.maximum(engine.speed(values), max_torque["speed"][0]), engine.given(values)
+    speed = log["w_ice"] if "w_ice" in log else np.interp(log["v"], *tables["max_speed"].values())
+    speed, power = np.maximum(speed, max_torque["speed"][0]), engine.given(values)
     if "fuel_flow" not in log:
         power = engine.mean(power, values)
     seen = terms(speed, np.maximum(power, 0) / speed)

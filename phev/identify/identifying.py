@@ -39,7 +39,7 @@ def identify(log: Log, name: str, given: Mapping[str, float]) -> tuple[Vehicle, 
 
     values = knowledge.values
     engine = engine_tables(motion.engine, values, findings)
-    fuel = fuel_model(motion.engine, values, engine["max_torque"], findings)
+    fuel = fuel_model(motion.engine, values, engine, findings)
     drive = drive_tables(motion.drive, values, findings)
     efficiencies, battery = electric.tables(values, drive["ratio"], findings)
 

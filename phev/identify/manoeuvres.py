@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from phev.identify.probing import BEAT, GROWTH, PROBE_SPEED, coasting, largest_requests
-from phev.identify.track import NOMINAL_SOC, Request, Track
+from phev.identify.probing import BEAT, GROWTH, coasting, find_scale
+from phev.identify.track import NOMINAL_SOC, SLOWEST_GENERATING, Request, Track
 from plant_fmu.components.body import GRAVITY
 
 Manoeuvre = Callable[[], None]
@@ -14,6 +14,8 @@ Manoeuvre = Callable[[], None]
 FITTED_SPEEDS = (5, 11, 17, 24, 31, 36, 28, 21, 14, 8, 3, 13, 19, 26, 33, 22, 10, 6, 16, 29)
 HELD_OUT_SPEEDS = (7, 15, 23, 34, 27, 18, 12, 4)
 """In m/s. The car wanders about each of them in turn."""
+BRISK = 18.0
+"""In m/s."""
 DWELL = 40.0
 SPEED_BAND = 2.5
 SOC_AIM = 0.09
@@ -27,42 +29,47 @@ class Manoeuvres:
         self.track = track
         self.notes: list[str] = []
         self._largest: dict[str, float] = {}
+        self._launch = Request()
         self._random = np.random.default_rng(0)
 
     def fitted(self) -> list[Manoeuvre]:
-        ordered: list[Manoeuvre] = [self._probe, self._brake, self._launch_on_drive, self._full_load, self._coast_down]
-        ordered += [self._feel_grade, partial(self._launch_on_engine, 0.3), partial(self._launch_on_engine, 0.6)]
+        """Each part meets its largest request alone first, so that a failure can be laid at the right door."""
+        ordered: list[Manoeuvre] = [self._probe, self._full_load, self._coast_down, self._brake, self._launch_on_drive]
+        ordered += [self._feel_grade, partial(self._launch_on_engine, 0.3), partial(self._launch_on_engine, 0.8)]
         return [*ordered, *self._wandering(FITTED_SPEEDS), self._full_load, self._coast_down]
 
     def held_out(self) -> list[Manoeuvre]:
         return list(self._wandering(HELD_OUT_SPEEDS))
 
     def _probe(self) -> None:
-        self._largest = largest_requests(self.track)
+        self._largest, self._launch = find_scale(self.track)
 
     def _brake(self) -> None:
-        self._reach(2.5 * PROBE_SPEED)
+        self._reach(BRISK)
         self._ramp("brake", 1.0, until=lambda: self.track.v < 1)
 
     def _launch_on_drive(self) -> None:
         self._reach(0.0)
         self._ramp("drive", 1.0)
-        self.track.hold(3.0, self._request(drive=1.0))
-        self._reach(2 * PROBE_SPEED)
-        self._ramp("drive", -1.0)
+        for _ in range(2):
+            self._reach(0.0)
+            self.track.hold(4.0, self._request(drive=1.0), self._above(BRISK))
+            self._reach(BRISK)
+            self._ramp("drive", -1.0)
 
     def _launch_on_engine(self, share: float) -> None:
         """An engine that cannot pull from rest is eased up to the speed at which it can."""
         self._reach(0.0)
-        self.track.hold(3.0, self._request(engine=share), self._above(PROBE_SPEED))
-        self.track.hold(20.0, self._request(engine=share, drive=0.12), self._above(1.5 * PROBE_SPEED))
+        alone, end = self._request(engine=share), self._above(1.5 * self.track.engaged_speed)
+        self.track.hold(3.0, alone, end)
+        self.track.hold(60.0, alone._replace(drive=self._launch.drive), end)
 
     def _full_load(self) -> None:
         track = self.track
-        self._reach(PROBE_SPEED / 2)
+        self._reach(1.2 * track.engaged_speed)
         begun = track.time
         self._ramp("engine", 1.0)
-        for _ in range(15):
+        for _ in range(20):
             v = track.v
             track.hold(5.0, self._request(engine=1.0), self._above(track.envelope.caps["speed"]))
             if track.v > track.envelope.caps["speed"] or track.v < v + 0.2:
@@ -70,9 +77,12 @@ class Manoeuvres:
         # Where the engine reports what it gives, later requests need not go far beyond that.
         port, rows = track.ports["engine"], track.recent(track.time - begun)
         if (given := port.removesuffix("_ref")) != port and given in track.now:
-            self._largest["engine"] = min(self._largest["engine"], 1.3 * max(row[given] for row in rows))
+            most = max(1.3 * max(row[given] for row in rows), self._largest["engine"] / 10)
+            self._largest["engine"] = min(self._largest["engine"], most)
 
     def _coast_down(self) -> None:
+        if self.track.v < BRISK:
+            self._reach(BRISK)
         self.track.hold(8.0, Request())
         self._ramp("drive", 1.0)
         self.track.hold(8.0, Request())
@@ -82,7 +92,7 @@ class Manoeuvres:
         """A grade says nothing about the vehicle, since mass cancels. It does show a wrong unit or sign in the map."""
         if "grade" not in self.track.map.commands:
             return
-        self._reach(1.5 * PROBE_SPEED)
+        self._reach(1.2 * self.track.engaged_speed)
         gained = coasting(self.track, Request())
         taken = self.track.hold(5.0, Request(grade=TEST_GRADE), lambda: abs(gained()) > 2)
         share = -gained() / (taken * GRAVITY * TEST_GRADE)
@@ -104,10 +114,16 @@ class Manoeuvres:
             slow, fast = track.v < speed - SPEED_BAND, track.v > speed + SPEED_BAND
             leaning = 0.5 + 0.4 * np.clip((track.now["soc"] - soc) / SOC_AIM, -1, 1)
             drive = self._share(0.02) * (1 if random.random() < leaning else -1) * (random.random() < 0.8)
+            if slow and track.v < track.engaged_speed:
+                drive = self._share(0.1)
+            elif track.v < 2 * SLOWEST_GENERATING:
+                drive = abs(drive)
             if fast:
-                request = self._request(None, min(drive, 0.0), self._share(0.05) * (random.random() < 0.5))
+                request = self._request(None, min(drive, 0.0), self._share(0.05) * (random.random() < 0.6))
             elif slow:
-                request = self._request(self._share(0.2), drive if track.v > 4 else self._share(0.1))
+                request = self._request(self._share(0.2), drive)
+            elif random.random() < 0.15:
+                request = self._request(brake=self._share(0.1) / 2)
             else:
                 choice = random.random()
                 request = self._request(None if choice < 0.2 else IDLE if choice < 0.3 else self._share(0.04), drive)
@@ -119,14 +135,24 @@ class Manoeuvres:
         return least ** self._random.random()
 
     def _reach(self, speed: float) -> None:
+        """Gently, by requests that the probes have shown to be harmless."""
         track = self.track
-        if track.v < min(speed, PROBE_SPEED):
-            track.hold(30.0, self._request(0.3, 0.25), self._above(min(speed, PROBE_SPEED)))
         if track.v < speed:
-            track.hold(40.0, self._request(0.35), self._above(min(speed, track.envelope.caps["speed"])))
+            if track.v < track.engaged_speed:
+                track.hold(60.0, self._launch, self._above(track.engaged_speed))
+            pulling = self._request(0.12 if speed < BRISK else 0.3)
+            track.hold(40.0, pulling, self._above(min(speed, track.envelope.caps["speed"])))
         else:
-            track.hold(60.0, self._request(brake=0.3), lambda: track.v <= speed + 0.01)
-            track.hold(2.0, self._request(brake=0.3 * (speed == 0)))
+            self._recharge()
+            track.hold(90.0, self._request(brake=0.15), lambda: track.v <= speed + 0.01)
+            track.hold(2.0, self._request(brake=0.15 * (speed == 0)))
+
+    def _recharge(self) -> None:
+        """A car that stops with an empty pack may never move off again."""
+        track = self.track
+        end = track.time + 4 * DWELL
+        while track.time < end and track.v > track.engaged_speed and track.now["soc"] < NOMINAL_SOC - SOC_AIM:
+            track.hold(2.0, self._request(0.7 if track.v < 1.5 * BRISK else IDLE, -0.15 * (track.v > BRISK)))
 
     def _ramp(self, part: str, share: float, until: Callable[[], bool] = bool) -> None:
         """Rise gradually, so that a model that fails does so just past what it can bear."""

@@ -20,7 +20,7 @@ USUAL_MASS = 1500.0
 USUAL_ENGINE_EFFICIENCY = 0.3
 SURELY_ENGAGED = 4.0
 """In m/s. The first pass ignores an engine that runs at a lower speed."""
-HIGHEST_ENGAGEMENT = 12.0
+HIGHEST_ENGAGEMENT = 16.0
 
 
 @cache
@@ -75,15 +75,19 @@ class Motion:
             "rolling_resistance": Unknown(0.01, 1.0, 1e-4, 0.2),
             "cvt_efficiency": Unknown(0.92, 0.07, 0.3, 1.0),
             "coupling_drive_efficiency": Unknown(0.96, 0.04, 0.3, 1.0),
-            "cvt_slip_speed": Unknown(1.5, 0.5, 0.1, 10.0),
+            "cvt_slip_speed": Unknown(1.5, 0.5, 0.1, 4.0),
         }
         own = {part: part.unknowns(mass) for part in self.parts}
         for group in (unknowns, *own.values()):
             knowledge.assume(**{name: unknown.guess for name, unknown in group.items()})
         for part in self.parts:
+            if part.stepwise:
+                knowledge.assume(**{part.lag: own[part].pop(part.lag).low})
             if part.command and not part.measure:
                 unknowns |= own[part]
-        if "tau_ice" in self.log and "w_ice" not in self.log:
+        if "w_ice" not in self.log and self.log.any_of(("tau_ice", "tau_ice_ref")):
+            # The speeds that turn torque into power are unknown too, and can stand in for any slip.
+            del unknowns["cvt_slip_speed"]
             unknowns["engine_speeds"] = own[self.engine].pop("engine_speeds")
         if "tau_ed" in self.log and "w_ed" not in self.log:
             unknowns["drive_ratio"] = own[self.drive].pop("drive_ratio")

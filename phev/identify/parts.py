@@ -19,6 +19,7 @@ MOVING = 0.5
 """In m/s. Below this, a power says nothing of a force."""
 SWITCHING_TIME = 0.8
 """In s. The engine is left out of the fit for this long after it is started or stopped."""
+COARSE_STEP = 0.5
 USUAL_ENGINE_SPEED = 200.0
 USUAL_DRIVE_RATIO = 25.0
 TORQUE_POINTS = 7
@@ -33,7 +34,9 @@ class Part(ABC):
     def __init__(self, log: Log, commands: tuple[str, ...], measures: tuple[str, ...]) -> None:
         self.log, self.command, self.measure = log, log.any_of(commands), log.any_of(measures)
         self.is_share = (self.command or "").startswith("u_")
-        self.v = np.maximum(log["v"], MOVING)
+        self.stepwise = "f_wheels" in log and log.step >= COARSE_STEP
+        """A model that follows its trace in long steps has no dynamics, and reports the mean of each step."""
+        self.v = np.maximum(log.v if self.stepwise else log["v"], MOVING)
 
     @abstractmethod
     def unknowns(self, mass: float) -> dict[str, Unknown]: ...
@@ -70,7 +73,7 @@ class Part(ABC):
         if not self.command:
             return np.zeros(len(self.log), dtype=bool)
         beyond = np.abs(self.share) > 0.99 if self.is_share else np.abs(self.asked(values)) > 1.05 * self.limit(values)
-        return self.log.held(beyond, 0.5) & self.usable(values)
+        return self.log.held(beyond, 0) & self.usable(values)
 
     def errors(self, values: Values, usable: Mask) -> Errors:
         measured = self.measured(values)
@@ -82,7 +85,7 @@ class Part(ABC):
 
     def mean(self, signal: Floats, values: Values) -> Floats:
         """Over each step, for a signal that lags as this part does."""
-        before = self.log.before(signal)
+        before = signal if self.stepwise else self.log.before(signal)
         return before + exact_lag_weight(float(values[self.lag]), self.log.step) * (signal - before)
 
 
@@ -108,7 +111,7 @@ class Engine(Part):
         power = self.measured(usual) if self.measure else None if self.is_share else self.request(usual)
         # From below, since a limit above every request has no gradient.
         torque = 0.08 * mass if power is None else _typical(power / np.maximum(self.speed(usual), 10))
-        unknowns = {self.lag: Unknown(0.3, 1.0, 0.01, 5.0)}
+        unknowns = {self.lag: Unknown(0.3, 1.0, 0.03, 5.0)}
         if not self.by_road_speed:
             return unknowns | {"engine_torque": Unknown(np.full(TORQUE_POINTS, torque), 2.0, 1.0, 1e5, roughness=0.1)}
         speeds = Unknown(usual["engine_speeds"], 1.0, 10.0, 2000.0, roughness=0.2)
@@ -198,7 +201,7 @@ class Drive(Part):
     def _torque(self, port: str, values: Values) -> Floats:
         if port.startswith("tau"):
             return self.log[port]
-        return self.log[port] * (self.log["v"] > MOVING) / self.speed(values)
+        return self.log[port] * (self.v > MOVING) / self.speed(values)
 
 
 class Brake(Part):

@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from phev.foreign.ports import BRAKE_COMMANDS, DRIVE_COMMANDS, ENGINE_COMMANDS
+from phev.foreign.ports import BRAKE_COMMANDS, DEMANDS, DRIVE_COMMANDS, ENGINE_COMMANDS
 from phev.foreign.session import drive
 from phev.foreign.signal_map import SignalMap
-from phev.identify.envelope import MEMORY, Envelope
+from phev.identify.envelope import MEMORY, SOC_SWING, Envelope
 from phev.identify.log import USEFUL_STEP, Log, joined
 from plant_fmu.errors import RunError
 
 NOMINAL_SOC = 0.6
 SLOWEST_GENERATING = 2.0
 """In m/s. Below this a generating torque would soon push the car backwards."""
+ENGAGED_SPEED = 8.0
+"""In m/s: nearly every clutch has closed, and there is little drag."""
 MAX_ATTEMPTS = 8
 LEAD = 3.0
 """In m/s. A driver who alone has the brakes is kept off them by a reference this far ahead, and on them behind."""
@@ -39,6 +41,8 @@ class Track:
         self.envelope = Envelope(self.step)
         self.reference: Callable[[float], float] | None = None
         """The speed against time for a vehicle that drives itself."""
+        self.engaged_speed = ENGAGED_SPEED
+        """At which the engine is known, or hoped, to drive the wheels."""
         self.now: dict[str, float] = {}
         self.time = 0.0
         """Driven so far, by all instances."""
@@ -92,6 +96,7 @@ class Track:
         self._car = self._open.enter_context(drive(self.map))
         self._stretches.append([])
         self._advance(dict.fromkeys(self.map.commands, 0.0))
+        self._first_soc = self.now["soc"]
 
     def _advance(self, commands: dict[str, float]) -> None:
         for _ in range(self._steps):
@@ -99,20 +104,25 @@ class Track:
         self.time += self.step
         self.now = self._car.measure()
         received = {port: tie.ours(tie.theirs(commands[port])) for port, tie in self.map.commands.items()}
-        self._stretches[-1].append(self.now | received)
+        # A driver whom we overrule demands ever more, which says nothing about the vehicle.
+        heeded = {port: value for port, value in self.now.items() if self.reference or port not in DEMANDS}
+        self._stretches[-1].append(heeded | received)
 
     def _allowed(self, request: Request) -> Request:
-        caps, v, surplus = self.envelope.caps, self.v, self.now["soc"] - NOMINAL_SOC
+        caps, v, soc = self.envelope.caps, self.v, self.now["soc"]
+        # A pack that starts outside the usual band may stay there.
+        surplus = soc - max(NOMINAL_SOC, self._first_soc - SOC_SWING - 0.02)
+        deficit = min(NOMINAL_SOC, self._first_soc + SOC_SWING / 2) - soc
         speed = max(abs(self.now.get("w_ed", v)), 1.0) if self.ports.get("drive") == "tau_ed_ref" else 1.0
         pulling = v < caps["speed"] or self.reference is not None
         # A car that may not launch can never charge again.
-        may_motor = pulling and (-surplus < caps["discharge"] or v < 2 * SLOWEST_GENERATING)
+        may_motor = pulling and (deficit < caps["discharge"] or (v < self.engaged_speed and bool(request.engine)))
         may_generate = v > SLOWEST_GENERATING and surplus < caps["charge"]
         motoring = may_motor * min(max(request.drive, 0.0), caps["motoring"], caps["motoring power"] / speed)
         generating = may_generate * min(max(-request.drive, 0.0), caps["generating"], caps["generating power"] / speed)
         engine = None if request.engine is None else pulling * min(request.engine, caps["engine"])
         brake = min(request.brake, caps["brake"])
-        strains = {"engine": engine or 0.0, "brake": brake, "speed": v, "charge": surplus, "discharge": -surplus}
+        strains = {"engine": engine or 0.0, "brake": brake, "speed": v, "charge": surplus, "discharge": deficit}
         for name, value in (("motoring", motoring), ("generating", generating)):
             strains |= {name: value, f"{name} power": value * speed}
         self.envelope.note(strains)

@@ -70,8 +70,12 @@ def _show(summary: dict[str, Any]) -> None:
     for key, error in summary["errors"].items():
         label, unit, factor = _ERRORS[key]
         share = f"{error['rms_error'] / error['rms']:.1%}" if error["rms"] else None
-        errors.append((label, f"{factor * error['rms_error']:.3g} {unit}".strip(), share))
-    say("", table([f"On {summary['held_out_s']:.0f} s not fitted", "RMS error", "Of the signal"], errors))
+        rms, median = (f"{factor * error[kind]:.3g} {unit}".strip() for kind in ("rms_error", "median_error"))
+        errors.append((label, rms, share, median))
+    say(
+        "",
+        table([f"On {summary['held_out_s']:.0f} s not fitted", "RMS error", "Of the signal", "Median error"], errors),
+    )
     say("", "Not identified:", *(f"  - {path}: {why}" for path, why in summary["unidentified"].items()))
     if summary["notes"]:
         say("", *summary["notes"])
