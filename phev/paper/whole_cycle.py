@@ -71,7 +71,7 @@ def optimal(
         if not shapes_whole_cycle(key):
             raise InputError(f"{key} has no effect on the whole-cycle solution, which has no window. Remove it.")
     setup = prepare(cycle, strategy="paper", vehicle=vehicle, settings=settings)
-    result = solve_and_replay(setup, folder, progress or (lambda share: None))
+    result = solve_and_replay(setup, partial_to=folder, progress=progress or (lambda share: None))
     if folder is not None:
         result.save(folder)
     return result
@@ -81,7 +81,7 @@ def shapes_whole_cycle(setting: str) -> bool:
     return str(setting).removeprefix("supervisor.") not in NMPC_ONLY
 
 
-def solve_and_replay(nmpc: Setup, partial_to: Path | None, progress: Progress) -> Result:
+def solve_and_replay(nmpc: Setup, *, partial_to: Path | None, progress: Progress) -> Result:
     """`nmpc` is a run of the `paper` strategy. Its supervisor only lends its parameters, and is never stepped."""
     problem, trip, step = problem_of(nmpc), _trip(nmpc), _replay_step(nmpc)
     period = supervisor_values(nmpc)["switching_period"]

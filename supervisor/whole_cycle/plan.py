@@ -23,6 +23,7 @@ class Plan:
     """Arrays over the intervals' ends, the start included."""
     controls: Controls
     """Arrays over the intervals. `mode` is the duty, and the drive's controls are weighted by it."""
+    engagement: Floats
     embedded_mode: Floats
     embedded_cost: float
     switched_cost: float
@@ -67,6 +68,7 @@ def plan_trip(
     return Plan(
         states=State.from_scaled(np.hstack([trip.start.scaled().full(), switched.x])),
         controls=programme.controls(switched),
+        engagement=programme.engagement,
         embedded_mode=controls.mode,
         embedded_cost=embedded.cost,
         switched_cost=switched.cost,

@@ -3,7 +3,6 @@
 One interval's function is mapped along the trip and the KKT matrix is banded, so time and memory grow linearly.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,15 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant_fmu.block import Expr
-from plant_fmu.components import battery
+from plant_fmu.components import battery, body, engine
 from plant_fmu.errors import RunError
 from plant_fmu.flow import Controls, power_flow
+from plant_fmu.maths import clip
+from supervisor.projection import settle_tie
 from supervisor.solvers.ipopt import QUIET, ZERO
+from supervisor.split import drive_reach
 from supervisor.transcription import (
     FREE,
-    GENERATING,
     IDLE_MODE,
-    MOTORING,
     Interval,
     Problem,
     State,
@@ -32,9 +32,7 @@ from supervisor.window import STATES, drive_use
 
 Floats = NDArray[np.float64]
 OPTIONS = {"ipopt.tol": 1e-6, "ipopt.max_iter": 500}
-TIE = 1e-4
-"""Two modes are as good if an interval's cost and scaled defect differ by less than this."""
-RELAXATION, RELAXATION_STEPS = 0.3, 100
+ENGAGEMENT_POINTS = 10
 
 
 class Trip(NamedTuple):
@@ -67,7 +65,8 @@ class Programme:
     def __init__(self, problem: Problem, trip: Trip) -> None:
         self.problem, self.trip, self.size = problem, trip, len(trip.grade)
         self._start = trip.start.scaled().full()
-        self._stage, self._upper, self._controls = _interval_functions(problem)
+        self.engagement = _engagement(problem, trip)
+        self._stage, self._upper, self._controls, self._settled = _interval_functions(problem)
         unknowns = ca.MX.sym("unknowns", STATES + problem.control_count, self.size)
         duty = ca.MX.sym("duty", self.size)
         constraints, cost = self._chain(unknowns[:STATES, :], unknowns[STATES:, :], duty)
@@ -96,42 +95,34 @@ class Programme:
                 "iterations. Try wider SOC limits, a shorter switching_period or another sample_time."
             )
         x, w = np.split(found["x"].full().reshape(self.size, -1).T, [STATES])
-        w = self._settle_ties(x, w * (w > ZERO), guess.duty)
+        w = self._settled(self._starts(x), x, w * (w > ZERO), self._given(guess.duty)).full()
         return Solution(x, w, guess.duty, float(found["f"]), stats["iter_count"])
 
     def open_loop_cost(self, guess: Solution) -> float:
         """The index when the guess's controls are applied as they are, wherever they then take the car."""
-        advance, given, x = _stepper(self._stage), self._given(guess.duty).full(), [self._start.ravel()]
-        for k, (change, planned) in enumerate(zip(np.diff(guess.x, prepend=self._start).T, guess.x.T, strict=True)):
-            end = State.from_scaled(advance(x[-1] + change, x[-1], guess.w[:, k], given[:, k]))
+        x_start, x_end, w, given = self._stage.sx_in()
+        defect = ca.Function("defect", [x_end, x_start, w, given], [self._stage(x_start, x_end, w, given)[0][:STATES]])
+        newton = ca.rootfinder("newton", "newton", defect)
+        x, speeds = [ca.DM(self._start)], State.from_scaled(guess.x).v
+        for w, given, speed in zip(guess.w.T, self._given(guess.duty).full().T, speeds, strict=True):
+            end = State.from_scaled(newton(x[-1], x[-1], w, given))
             # Left to itself, the model would roll backward and overfill its pack.
-            end = end._replace(soc=np.clip(end.soc, 0, 1), v=max(end.v, min(State.from_scaled(planned).v, 0)))
-            x.append(end.scaled().full().ravel())
-        return float(self._chain(np.transpose(x[1:]), guess.w, guess.duty)[1])
+            x.append(end._replace(soc=clip(end.soc, 0, 1), v=ca.fmax(end.v, min(speed, 0))).scaled())
+        return float(self._chain(ca.horzcat(*x[1:]), guess.w, guess.duty)[1])
 
     def controls(self, solution: Solution) -> Controls:
         """An array of each control, with the drive's weighted by the mode."""
         return Controls(*self._controls(solution.w, self._given(solution.duty)).full())
 
-    def _settle_ties(self, x: Floats, w: Floats, duty: Floats) -> Floats:
-        """An interior point mixes the modes wherever either is as good. Take the drive's mode there, or motoring."""
-        if not self.problem.mode_matters:
-            return w
-        whole = w.copy()
-        whole[IDLE_MODE] = w[GENERATING] > w[MOTORING]
-        mixed, settled = (ca.vertcat(*self._stages(x, controls, duty)).full() for controls in (w, whole))
-        return np.where(np.abs(settled - mixed).max(axis=0) < TIE, whole, w)
-
     def _given(self, duty: Expr) -> Expr:
         trip = self.trip
-        return ca.horzcat(trip.v_ref[:-1], trip.v_ref[1:], trip.grade, duty).T
+        return ca.horzcat(trip.v_ref[:-1], trip.v_ref[1:], trip.grade, self.engagement, duty).T
 
-    def _stages(self, x: Expr, w: Expr, duty: Expr) -> tuple[Expr, Expr]:
-        """Each interval's constraints and cost."""
-        return self._stage.map(self.size)(ca.horzcat(self._start, x)[:, :-1], x, w, self._given(duty))
+    def _starts(self, x: Expr) -> Expr:
+        return ca.horzcat(self._start, x)[:, :-1]
 
     def _chain(self, x: Expr, w: Expr, duty: Expr) -> tuple[Expr, Expr]:
-        constraints, costs = self._stages(x, w, duty)
+        constraints, costs = self._stage.map(self.size)(self._starts(x), x, w, self._given(duty))
         return constraints, ca.sum2(costs) + self.problem.terminal(State.from_scaled(x[:, -1])).total
 
     def _cold_guess(self) -> Solution:
@@ -142,11 +133,25 @@ class Programme:
         return Solution(x, w, np.full(self.size, FREE), np.inf)
 
 
-def _interval_functions(problem: Problem) -> tuple[ca.Function, ca.Function, ca.Function]:
-    """One interval's constraints and cost, its controls' upper bounds, and its controls."""
+def _engagement(problem: Problem, trip: Trip) -> Floats:
+    """The clutch's mean engagement in each interval, for a car that is on its reference once the drive has launched it.
+
+    As in a window it is fixed beforehand, since it rises so steeply with speed that the defect would have several roots.
+    """
+    vehicle, speeds = problem.vehicle, [trip.start.v]
+    launching = (drive_reach(vehicle, 0.0)[0] - body.road_load(vehicle.body, 0.0, trip.grade)) / vehicle.body.mass
+    for v_ref, gain in zip(trip.v_ref[1:], problem.h * np.maximum(launching, 0), strict=True):
+        speeds.append(v_ref if speeds[-1] > vehicle.cvt.engage_speed else min(v_ref, speeds[-1] + gain))
+    points = (np.arange(ENGAGEMENT_POINTS)[:, None] + 0.5) / ENGAGEMENT_POINTS
+    return engine.engagement(vehicle.cvt, speeds[:-1] + points * np.diff(speeds)).mean(axis=0)
+
+
+def _interval_functions(problem: Problem) -> tuple[ca.Function, ca.Function, ca.Function, ca.Function]:
+    """One interval's constraints and cost, its controls' upper bounds, its controls, and those with ties settled."""
     x_start, x_end = ca.SX.sym("x_start", STATES), ca.SX.sym("x_end", STATES)
-    w, given = ca.SX.sym("w", problem.control_count), ca.SX.sym("given", 4)
-    interval = Interval(given[0], given[1], given[2], duty=given[3])
+    w, given = ca.SX.sym("w", problem.control_count), ca.SX.sym("given", 5)
+    v_ref_start, v_ref_end, grade, engagement, duty = ca.vertsplit(given)
+    interval = Interval(v_ref_start, v_ref_end, grade, engine_on=engagement > 0, duty=duty, engagement=engagement)
     defect, cost = collocate(problem, x_start, x_end, w, interval)
     controls = controls_of(problem, w, interval)
     constraints = ca.vertcat(defect, drive_use(w), _pack_use(problem, (x_start + x_end) / 2, controls))
@@ -154,6 +159,7 @@ def _interval_functions(problem: Problem) -> tuple[ca.Function, ca.Function, ca.
         ca.Function("stage", [x_start, x_end, w, given], [constraints, cost.total], {"cse": True}),
         ca.Function("upper", [given], [upper_bounds(problem, interval)]),
         ca.Function("controls", [w, given], [ca.vertcat(*controls)]),
+        ca.Function("settled", [x_start, x_end, w, given], [settle_tie(problem, x_start, x_end, w, interval)]),
     )
 
 
@@ -163,23 +169,3 @@ def _pack_use(problem: Problem, x: Expr, controls: Controls) -> Expr:
     flow = power_flow(problem.vehicle, state.p_ice, state.speed, controls)
     out, back = battery.max_discharge(pack, state.soc), battery.max_charge(pack, state.soc)
     return flow.p_discharge / ca.fmax(out, 1) + flow.p_charge / ca.fmax(back, 1)
-
-
-def _stepper(stage: ca.Function) -> Callable[[Floats, Floats, Floats, Floats], Floats]:
-    """(guess, x_start, w, given) -> the x_end that has no defect."""
-    x_start, x_end, w, given = stage.sx_in()
-    defect = ca.Function("defect", [x_end, x_start, w, given], [stage(x_start, x_end, w, given)[0][:STATES]])
-    newton = ca.rootfinder(
-        "newton", "newton", defect, {"error_on_fail": False, "show_eval_warnings": False, "max_iter": 20}
-    )
-
-    def advance(x: Floats, *known: Floats) -> Floats:
-        found = newton(x, *known).full().ravel()
-        if np.abs(defect(found, *known).full()).max() < TIE and np.abs(found - x).max() < 1:
-            return found
-        # Where the clutch closes the defect folds back on itself, and Newton's method can leap or cycle.
-        for _ in range(RELAXATION_STEPS):
-            x = x - RELAXATION * defect(x, *known).full().ravel()
-        return x
-
-    return advance

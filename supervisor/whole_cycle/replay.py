@@ -23,8 +23,8 @@ from supervisor.whole_cycle.programme import Trip
 
 INPUTS = ("v", "soc", "grade")
 OUTPUTS = ("u_ice", "u_fr", "u_ed", "mode", "engine_on", "v_plan", "soc_plan", "mode_embedded")
-LOOP_TIME = 1.0
-"""In s. The loop closes a speed error over this long, or over two steps if that is longer."""
+LOOP_TIME = 0.5
+"""In s. The loop closes a speed error over this long, or over twice the step or the engine's lag."""
 AT_REST = 0.05
 STRANDED = 1.0
 """In m/s. A car this far behind, and too slow for its engine, motors whatever the plan's mode."""
@@ -40,11 +40,12 @@ class Replay:
         self._periods = float(projection.periods_in_sample(switching_period, h))
         self._interval, self._first_mode, self._mode = 0, 0.0, 0.0
         u_em, u_gen = projection.own_controls(plan.controls)
-        self._rows = np.column_stack(
-            [plan.controls.u_ice, plan.controls.u_fr, u_em, u_gen, plan.states.v[:-1], plan.states.v[1:]]
-        )
+        u_ice, v = plan.controls.u_ice * plan.engagement, plan.states.v
+        self._rows = np.column_stack([u_ice, plan.controls.u_fr, u_em, u_gen, v[:-1], v[1:]])
         row, now = ca.SX.sym("row", 6), ca.SX.sym("now", 2 + len(INPUTS))
-        command = _command(vehicle, trip, max(LOOP_TIME, 2 * step), *ca.vertsplit(row), *ca.vertsplit(now))
+        command = _command(
+            vehicle, trip, max(LOOP_TIME, 2 * step, 2 * vehicle.engine.lag), *ca.vertsplit(row), *ca.vertsplit(now)
+        )
         self._command = ca.Function("replay", [row, now], [ca.vertcat(*command)], {"cse": True})
 
     def __call__(self, time: float, inputs: Sequence[float]) -> Sequence[float]:
@@ -67,7 +68,7 @@ def _command(vehicle: Vehicle, trip: Trip, loop_time: float, *signals: Expr) -> 
     correction = mass * behind / loop_time
 
     # The plan knows only the power that the engine has in the interval's middle. The drive makes up what it lacks now.
-    planned_power, faster = u_ice * engine.available_power(vehicle, v_middle), ca.fmax(v, v_middle)
+    planned_power, faster = u_ice * engine.max_power(vehicle, v_middle), ca.fmax(v, v_middle)
     runs, available = planned_power > 0, engine.available_power(vehicle, v)
     wanted = planned_power + engine_power_for(vehicle, correction, faster)
     throttle = runs * clip(wanted / ca.fmax(available, 1), LEAST_THROTTLE, 1)
@@ -76,7 +77,7 @@ def _command(vehicle: Vehicle, trip: Trip, loop_time: float, *signals: Expr) -> 
     planned = power_flow(vehicle, 0, v, Controls(0, u_fr, (1 - mode) * u_em, mode * u_gen, mode))
     launching = v < launch_speed(vehicle)
     mode = mode * (1 - launching * (behind > STRANDED))
-    max_em, max_gen = _caps(vehicle, trip, soc, v, launching)
+    max_em, max_gen = _caps(vehicle, trip, loop_time, soc, v, launching)
     u, _ = fill_in(vehicle, planned.force + correction, 0, v, (1 - mode) * max_em, mode * max_gen)
 
     moves = ca.fmax(v_start, v_end) > AT_REST
@@ -84,9 +85,9 @@ def _command(vehicle: Vehicle, trip: Trip, loop_time: float, *signals: Expr) -> 
     return moves * throttle, ca.if_else(moves, u.u_fr, ca.fmin(holding, 1)), moves * (u.u_em + u.u_gen), mode
 
 
-def _caps(vehicle: Vehicle, trip: Trip, soc: Expr, v: Expr, launching: Expr) -> tuple[Expr, Expr]:
+def _caps(vehicle: Vehicle, trip: Trip, taper: float, soc: Expr, v: Expr, launching: Expr) -> tuple[Expr, Expr]:
     """The largest `u_em` and `u_gen` within the pack's and the SOC's limits. As in the NMPC, launching comes first."""
     pack = vehicle.battery
-    per_soc, out = pack.energy / LOOP_TIME, battery.max_discharge(pack, soc)
+    per_soc, out = pack.energy / taper, battery.max_discharge(pack, soc)
     out = ca.if_else(launching, out, clip((soc - trip.soc_min) * per_soc, 0, out))
     return drive_caps(vehicle, v, out, clip((trip.soc_max - soc) * per_soc, 0, battery.max_charge(pack, soc)))

@@ -1,0 +1,76 @@
+"""Run the paper's case studies."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from phev.paper.behaviours import behaviours
+from phev.paper.scoring import problem_of, trace_cost
+from phev.paper.definitions import Case, all_cases
+from phev.paper.whole_cycle import shapes_whole_cycle, solve_and_replay
+from phev.runs.folder import check_folder, publishing
+from phev.runs.result import PARTIAL_TRACE, Result, write_trace
+from phev.runs.running import execute
+from phev.runs.setup import Setup, Source, prepare
+
+FILES = ("summaries.json", "report.html")
+
+
+def paper_cases(
+    *,
+    vehicle: Source = "paper",
+    settings: Mapping[str, float | bool | str] | None = None,
+    out: Source | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> list[Result]:
+    """Run `sawtooth_optimal`, `sawtooth_nmpc`, `hwfet_grade`, `hwfet_flat` and `us06`.
+
+    Args:
+        vehicle: A built-in vehicle's name, or a vehicle file. The roads stay the same.
+        settings: Those of the `paper` strategy, for every case, such as `{"battery_linearised": True}`.
+        out: A folder for report.html, summaries.json and each case's trace. Without it, nothing is written.
+        progress: Called now and then with the share of the work that is done.
+
+    Returns:
+        The five runs. Each summary also has `case`, `paper_mpg`, `basis`, `cost` and `behaviours`.
+
+    Raises:
+        InputError: A file or setting cannot be used.
+        RunError: A solve or an FMU failed.
+    """
+    cases, report = all_cases(), progress or (lambda share: None)
+    folder = None if out is None else check_folder(out, (*FILES, PARTIAL_TRACE, *(f"{c.name}.csv" for c in cases)))
+    setups = [_prepare(case, vehicle, settings or {}) for case in cases]
+    results = {}
+    for done, (case, setup) in enumerate(zip(cases, setups, strict=True)):
+
+        def stepping(share: float, done: int = done) -> None:
+            report((done + share) / len(cases))
+
+        result = (solve_and_replay if case.whole_cycle else execute)(setup, partial_to=folder, progress=stepping)
+        figures = {"case": case.name, "paper_mpg": case.paper_mpg, "basis": case.basis}
+        cost = trace_cost(problem_of(setup), result.trace)
+        results[case.name] = replace(result, summary=figures | result.summary | {"cost": cost})
+    for name, found in behaviours(results).items():
+        results[name].summary["behaviours"] = [behaviour._asdict() for behaviour in found]
+    if folder is not None:
+        _save(folder, results)
+    return list(results.values())
+
+
+def _prepare(case: Case, vehicle: Source, settings: Mapping[str, float | bool | str]) -> Setup:
+    kept = {key: value for key, value in settings.items() if not case.whole_cycle or shapes_whole_cycle(key)}
+    return prepare(case.cycle, strategy="paper", vehicle=vehicle, settings={**case.settings, **kept})
+
+
+def _save(folder: Path, results: Mapping[str, Result]) -> None:
+    from phev.paper.report import paper_page
+
+    page, summaries = paper_page(results), [result.summary for result in results.values()]
+    with publishing(folder) as draft:
+        for name, result in results.items():
+            write_trace(draft / f"{name}.csv", result.trace)
+        (draft / "summaries.json").write_text(json.dumps(summaries, indent=2, allow_nan=False) + "\n", "utf-8")
+        (draft / "report.html").write_text(page, "utf-8", errors="replace")
+    (folder / PARTIAL_TRACE).unlink(missing_ok=True)
