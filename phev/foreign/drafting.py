@@ -3,13 +3,15 @@
 import json
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from fmpy.model_description import ModelDescription, ModelVariable
 
 from phev.foreign.guessing import SURE, Guess, guesses
 from phev.foreign.links import declared_unit, unit_examples
-from phev.foreign.ports import BRAKE_COMMANDS, COMMANDS, DRIVE_COMMANDS, ENGINE_COMMANDS, MEASURES
+from phev.foreign.map_file import VERSION
+from phev.foreign.ports import BRAKE_COMMANDS, COMMANDS, DEMANDS, DRIVE_COMMANDS, ENGINE_COMMANDS, MEASURES
 from phev.master.fmu import open_fmu
 from plant_fmu.errors import InputError
 
@@ -26,10 +28,13 @@ def connect(fmu: str | os.PathLike[str], *, out: str | os.PathLike[str], overwri
         raise InputError(f"{out}: a signal map is a TOML file. Give a name that ends in .toml.")
     if out.exists() and not overwrite:
         raise InputError(f"{out}: this file exists. Choose another name, or add --overwrite.")
-    measures, commands = _table(description, "output"), _table(description, "input")
+    outputs, inputs = (_chosen(guesses(description, causality)) for causality in ("output", "input"))
+    has_driver = "v_ref" in inputs or bool(outputs.keys() & DEMANDS)
+    measures = _table(description, "output", outputs, [("v",), ("soc",), *[DEMANDS] * has_driver])
+    commands = _table(description, "input", inputs, [ENGINE_COMMANDS + DRIVE_COMMANDS] if has_driver else _ALTERNATIVES)
     lines = [
         f"# A signal map for {_comment(description.modelName or fmu.name)}. Settle each {_MARK} before you use it.",
-        "version = 1",
+        f"version = {VERSION}",
         f"fmu = {_quoted(_relative(fmu, out.parent))}",
         "\n[measure]  # our port = their output",
         *(line for line, _ in measures),
@@ -46,15 +51,22 @@ def connect(fmu: str | os.PathLike[str], *, out: str | os.PathLike[str], overwri
     return [doubt for _, doubt in measures + commands if doubt]
 
 
-def _table(description: ModelDescription, causality: str) -> list[tuple[str, str | None]]:
-    """The lines of one table, each with what is doubtful about it."""
-    ports = MEASURES if causality == "output" else COMMANDS
-    ranked = guesses(description, causality)
+def _chosen(ranked: list[Guess]) -> dict[str, Guess]:
+    """The best guess for each port, with no variable used twice and no part commanded twice."""
     chosen: dict[str, Guess] = {}
     for guess in ranked:
         rivals = next((group for group in _ALTERNATIVES if guess.port.name in group), (guess.port.name,))
         if not chosen.keys() & rivals and all(guess.variable is not other.variable for other in chosen.values()):
             chosen[guess.port.name] = guess
+    return chosen
+
+
+def _table(
+    description: ModelDescription, causality: str, chosen: dict[str, Guess], needed: Sequence[tuple[str, ...]]
+) -> list[tuple[str, str | None]]:
+    """The lines of one table, each with what is doubtful about it. One port of each group in `needed` must be found."""
+    ports = MEASURES if causality == "output" else COMMANDS
+    ranked = guesses(description, causality)
     taken = {guess.variable.name for guess in chosen.values()}
 
     lines: list[tuple[str, str | None]] = []
@@ -63,17 +75,17 @@ def _table(description: ModelDescription, causality: str) -> list[tuple[str, str
             g for g in ranked if g.port is guess.port and g.variable.name not in taken and g.score > guess.score - 1
         ]
         doubt = _comment("; ".join(_doubts(description, guess, others)))
-        unit = (
-            f", unit = {_quoted(guess.unit)}" if guess.unit and not declared_unit(description, guess.variable) else ""
-        )
+        spelling = None if declared_unit(description, guess.variable) else guess.unit or _usual_unit(guess)
+        unit = f", unit = {_quoted(spelling)}" if spelling else ""
         line = f"{guess.port.name} = {{ name = {_quoted(guess.variable.name)}{unit} }}"
         remark = f"{_MARK}: {doubt}" if doubt else _about(description, guess.variable)
         lines.append((f"{line}  # {remark}" if remark else line, doubt and f"{guess.port.name}: {doubt}"))
 
-    needed = [("v",), ("soc",)] if causality == "output" else [] if "v_ref" in chosen else _ALTERNATIVES
     for group in needed:
         if not chosen.keys() & group:
-            doubt = f"no {causality} looks like {' or '.join(group)} ({ports[group[0]].description.lower()})"
+            doubt = (
+                f"no {causality} looks like {' or '.join(group)} ({ports[group[0]].description.split(',')[0].lower()})"
+            )
             lines.append((f'# {group[0]} = {{ name = "" }}  # {_MARK}: {doubt}', doubt))
     spare = [v for v in description.modelVariables if v.causality == causality and v.name not in taken]
     for variable in spare[:_LISTED]:
@@ -92,9 +104,10 @@ def _doubts(description: ModelDescription, guess: Guess, others: list[Guess]) ->
         doubts.append(f"is {name} the {port.description.split(',')[0].lower()}?")
     if guess.unit and not declared_unit(description, guess.variable):
         doubts.append(f"the unit of {name} is not declared, and {guess.unit} is read from its name or description")
+    elif not guess.unit and _usual_unit(guess):
+        doubts.append(f"{name} declares no unit, and {_usual_unit(guess)} is assumed")
     elif not guess.unit and port.unit != "1":
-        examples = '"N.m"' if guess.bridged else unit_examples(port)
-        doubts.append(f"{name} declares no unit, so add unit = {examples}")
+        doubts.append(f"{name} declares no unit, so add unit = {unit_examples(port)}")
     elif not guess.unit and port.kind == "real":
         doubts.append(f'add unit = "%" if {name} runs to 100')
     if guess.bridged:
@@ -105,6 +118,11 @@ def _doubts(description: ModelDescription, guess: Guess, others: list[Guess]) ->
     if port.name == "p_bat":
         doubts.append("add sign = -1 if discharging is negative")
     return doubts
+
+
+def _usual_unit(guess: Guess) -> str | None:
+    """Torques and forces are nearly always in SI. For the rest, the map stays unusable until its owner has chosen."""
+    return "N.m" if guess.bridged else guess.port.unit if guess.port.unit in ("N.m", "N") else None
 
 
 def _parameters(description: ModelDescription) -> list[str]:

@@ -85,7 +85,7 @@ def parse_unit(text: str) -> Unit | None:
     unit = Unit()
     for position, group in enumerate(text.split("/")):
         for term in re.split(r"[.*·⋅\s]+|-(?!\d)", group.strip().strip("()")):
-            match = re.fullmatch(r"(1|\D+?)(-?\d)?", term)
+            match = re.fullmatch(r"(1$|\D+?)(-?\d)?", term)
             symbol = _symbol(match[1]) if match else None
             if not match or not symbol:
                 return None

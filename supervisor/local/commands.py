@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import casadi as ca
+
 from plant_fmu.block import Expr
 from plant_fmu.components import body, drive, driveline, engine
 from plant_fmu.flow import pack_caps
@@ -38,7 +40,7 @@ class Request:
     """Whether the vehicle takes the paper's commands: an unsigned `u_ed` with its mode, and a CVT's `u_ice`."""
 
 
-def commands(now: Sensed, plan: Mapping[str, Expr], request: Request) -> dict[str, Expr]:
+def commands(now: Sensed, plan: Mapping[str, Expr], request: Request, dt: Expr) -> dict[str, Expr]:
     """The engine follows the plan. The drive, which is quicker, makes up whatever the engine really leaves.
 
     That covers the engine's lag, its start, a slipping clutch and a change of gear. What is beyond the drive goes to
@@ -57,7 +59,8 @@ def commands(now: Sensed, plan: Mapping[str, Expr], request: Request) -> dict[st
     p_ice = engine_on * fmax(clip(plan["p_ice_ref"], least, most), IDLE_POWER)
     full = fmax(engine.available_power(vehicle, now.v) if request.as_paper else now.p_ice_full, IDLE_POWER)
 
-    controls, _ = fill_in(vehicle, force, now.p_ice, v, max_em, max_gen)
+    p_ice_mean, p_ice_next = _through_lag(now.p_ice, fmin(p_ice, full), vehicle.engine.lag, dt)
+    controls, _ = fill_in(vehicle, force, p_ice_mean, v, max_em, max_gen)
     u_ed = controls.u_em - controls.u_gen
     f_shaft = u_ed * drive.max_force(vehicle.drive, v)
     climbing = body.climbing(vehicle.body, request.grade)
@@ -67,7 +70,7 @@ def commands(now: Sensed, plan: Mapping[str, Expr], request: Request) -> dict[st
     return {
         "engine_on": engine_on,
         "short": short,
-        "p_ice": fmin(p_ice, full),
+        "p_ice_next": p_ice_next,
         "p_ice_ref": fmin(p_ice, fmax(full, engine.max_power(vehicle, v))),
         "tau_ice_ref": fmin(p_ice, now.p_ice_full) / now.w_ice,
         "u_ice": fmin(p_ice / full, 1.0),
@@ -86,6 +89,13 @@ def planned_force(now: Sensed, plan: Mapping[str, Expr]) -> Expr:
     """The sum of the supervisor's references at the wheels, in N."""
     f_ice = driveline.engine_force(now.vehicle, plan["p_ice_ref"], fmax(now.v, CREEP_SPEED))
     return f_ice + plan["f_ed_ref"] - plan["f_fr_ref"]
+
+
+def _through_lag(start: Expr, target: Expr, lag: Expr, dt: Expr) -> tuple[Expr, Expr]:
+    """A first-order lag's mean over the coming step, and its value at the end."""
+    lags = fmax(dt / lag, 1e-6)
+    left = ca.exp(-lags)
+    return target + (start - target) * (1 - left) / lags, target + (start - target) * left
 
 
 def _drive_caps(now: Sensed, plan: Mapping[str, Expr], request: Request) -> tuple[Expr, Expr]:

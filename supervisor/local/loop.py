@@ -67,13 +67,13 @@ def local_functions(ports: Ports, model: Vehicle) -> tuple[ca.Function, ca.Funct
         may_start=demand is not None,
         as_paper=any(tie.port.name == "mode" for tie in ports.orders),
     )
-    orders = commands(now, plan, request)
+    orders = commands(now, plan, request, dt)
     fuel_rate = measured.get("fuel_rate", measured.get("p_fuel", 0.0) / vehicle.fuel.heating_value)
     remembered = memory | tracking
     remembered |= {
         "begun": dt > 0,
         "ratio": now.vehicle.drive.ratio,
-        "p_ice_lagged": _lagged(memory["p_ice_lagged"], orders["p_ice"], vehicle.engine.lag, dt),
+        "p_ice_lagged": orders["p_ice_next"],
         "run_on": where(orders["short"], LOCAL_RUN_TIME, fmax(memory["run_on"] - dt, 0.0)),
         "fuel": memory["fuel"] + fuel_rate * dt,
         "distance": memory["distance"] + now.v * dt,
@@ -123,7 +123,3 @@ def _following(
     holding = (plan["v_plan"] < REST_SPEED) * (v < STOPPED_SPEED)
     later = {"samples": plan["samples"], "v_target": target + acceleration * dt, "acceleration": acceleration}
     return force, holding, later
-
-
-def _lagged(value: Expr, target: Expr, lag: Expr, dt: Expr) -> Expr:
-    return target + (value - target) * ca.exp(-dt / lag)

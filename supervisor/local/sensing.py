@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import inf
 
 from plant_fmu.block import Expr
 from plant_fmu.components import engine
@@ -40,9 +41,11 @@ def sense(vehicle: Vehicle, measured: Mapping[str, Expr], last_ratio: Expr, p_ic
         seen = (measured["w_ed"] * v + last_ratio * RATIO_SPEED**2) / (v * v + RATIO_SPEED**2)
         ratio = clip(seen, *(share * ratio for share in RATIO_RANGE))
 
+    cranking = CRANKING * vehicle.cvt.min_speed(0.0)
+    p_ice_expected *= measured.get("engine_running", measured.get("w_ice", inf) > cranking)
     w_model = engine.engine_speed(vehicle, fmax(measured.get("p_ice", p_ice_expected), 0.0), v)
     w_shaft = measured.get("w_ice", w_model)
     p_ice = measured.get("p_ice", measured["tau_ice"] * w_shaft if "tau_ice" in measured else p_ice_expected)
-    w_ice = where(w_shaft > CRANKING * vehicle.cvt.min_speed(0.0), w_shaft, w_model)
+    w_ice = where(w_shaft > cranking, w_shaft, w_model)
     p_ice_full = w_ice * vehicle.engine.max_torque.linear(w_ice)
     return Sensed(with_parameters(vehicle, {"drive_ratio": ratio}), v, measured["soc"], p_ice, w_ice, p_ice_full)

@@ -18,21 +18,36 @@ class Spec:
     gears: tuple[float, ...] = (14.0, 8.2, 5.4, 3.9, 3.0)
     shift_time: float = 0.4
     """The gearbox carries no torque for this long."""
+    shift_speeds: tuple[float, float] = (125.0, 250.0)
+    """Of the gearbox's input, in rad/s: it changes down below the one and up above the other, later under load."""
     motor_ratio: float | None = 7.5
     """None puts the motor before the gearbox."""
     slips: bool = True
     """Whether the clutch carries the engine's torque below idle speed, or stays open."""
     engine_torque: float = 240.0
+    peak_speed: float = 300.0
+    idle_speed: float = 85.0
     engine_lag: float = 0.35
+    start_time: float = 0.3
+    drags: bool = False
+    """Whether an engine that is asked for little brakes the car with its friction."""
+    reports_shaft: bool = False
+    """Whether the engine's speed is reported as that of the gearbox, running or not."""
     motor_torque: float = 180.0
     motor_power: float = 35e3
     capacity: float = 9.0
     """In Ah."""
+    volts: float = 300.0
+    accessories: float = 200.0
+    brake_force: float = 15e3
+    brake_lag: float = 0.12
     soc: float = 0.6
     commands: str = "torque"
-    """Or `share`: normalised torques and a negative brake torque. Or `driver`: powers, under a driver of its own."""
+    """Or `share`: normalised torques, a brake torque. `power`: powers and a pedal. `driver`: those, and a driver."""
     fixed_step: float | None = None
     breaks_at: float = math.inf
+    """From this time on, the speed is NaN."""
+    fails_at: float = math.inf
 
 
 def clip(x, low, high):
@@ -47,6 +62,7 @@ class GearedCar(Fmi2Slave):
         inputs = {
             "torque": ["engTrqReq", "motTrqReq", "brakeForce"],
             "share": ["engLoad", "motLoad", "brakeTorque"],
+            "power": ["engPwrReq", "motPwrReq", "brakePedal"],
             "driver": ["engPwrReq", "motPwrReq", "brakePedal", "speedTarget"],
         }[self.spec.commands]
         outputs = ["vehSpd", "battSoc", "engSpd", "motSpd", "engTrq", "fuelFlow"]
@@ -64,12 +80,16 @@ class GearedCar(Fmi2Slave):
         spec = self.spec
         if spec.fixed_step and abs(step_size - spec.fixed_step) > 1e-9:
             return False
+        if current_time >= spec.fails_at:
+            raise ArithmeticError("the gearbox has seized")
         count = math.ceil(step_size / 0.025 - 1e-9)
         for _ in range(count):
             self.advance(step_size / count)
         self.vehSpd = 3.6 * self.v if current_time < spec.breaks_at else math.nan
         self.battSoc, self.engSpd, self.motSpd = 100 * self.soc, RPM * self.crank, RPM * self.motor_speed()
         self.engTrq = self.torque
+        if spec.reports_shaft:
+            self.engSpd = RPM * self.v / spec.radius * spec.gears[self.gear]
         return True
 
     def motor_speed(self):
@@ -81,43 +101,48 @@ class GearedCar(Fmi2Slave):
             return self.engTrqReq, self.motTrqReq, self.brakeForce
         if spec.commands == "share":
             return self.engLoad * engine_limit, self.motLoad * motor_limit, -self.brakeTorque / spec.radius
-        error = self.speedTarget / 3.6 - self.v
-        self.integral = clip(self.integral + error * dt, -2, 2) * (self.speedTarget > 0)
-        self.driverForce = spec.mass * (3 * error + 1.5 * self.integral)
+        if spec.commands == "driver":
+            error = self.speedTarget / 3.6 - self.v
+            self.integral = clip(self.integral + error * dt, -2, 2) * (self.speedTarget > 0)
+            self.driverForce = spec.mass * (3 * error + 1.5 * self.integral)
         motor_speed = max(self.motor_speed(), 0.5 / spec.radius * (spec.motor_ratio or spec.gears[0]))
-        return 1e3 * self.engPwrReq / max(self.crank, 85), 1e3 * self.motPwrReq / motor_speed, 150 * self.brakePedal
+        brake = spec.brake_force * self.brakePedal / 100
+        return 1e3 * self.engPwrReq / max(self.crank, spec.idle_speed), 1e3 * self.motPwrReq / motor_speed, brake
 
     def advance(self, dt):
         spec = self.spec
         shaft = self.v / spec.radius * spec.gears[self.gear]
         self.since_shift += dt
-        load = self.torque / spec.engine_torque
+        load = max(self.torque, 0) / spec.engine_torque
         if self.since_shift > 1.5:
-            up = self.gear < len(spec.gears) - 1 and shaft > 250 + 130 * load
-            if up or (self.gear > 0 and shaft < 125 + 50 * load):
+            low, high = spec.shift_speeds
+            up = self.gear < len(spec.gears) - 1 and shaft > high * (1 + 0.5 * load)
+            if up or (self.gear > 0 and shaft < low * (1 + 0.4 * load)):
                 self.gear, self.since_shift = self.gear + (1 if up else -1), 0.0
         through = 0.96 * spec.gears[self.gear] / spec.radius * (self.since_shift >= spec.shift_time)
 
         self.cranked = self.cranked + dt if self.engOn else 0.0
-        running = self.cranked > 0.3
-        self.crank += (bool(self.engOn) * max(shaft, 85) - self.crank) * dt / 0.1
+        running = self.cranked > spec.start_time
+        self.crank += (bool(self.engOn) * max(shaft, spec.idle_speed) - self.crank) * dt / 0.1
         speed = self.motor_speed()
-        engine_limit = spec.engine_torque * max(0.0, 1 - 0.5 * (self.crank / 300 - 1) ** 2)
+        engine_limit = spec.engine_torque * max(0.0, 1 - 0.5 * (self.crank / spec.peak_speed - 1) ** 2)
         motor_limit = min(spec.motor_torque, spec.motor_power / max(abs(speed), 1))
         engine, motor, brake = self.requests(engine_limit, motor_limit, dt)
-        coupled = running and (spec.slips or shaft > 85)
-        self.torque += (coupled * clip(engine, 0, engine_limit) - self.torque) * dt / spec.engine_lag
+        coupled = running and (spec.slips or shaft > spec.idle_speed)
+        friction = spec.engine_torque * (0.09 + 0.045 * self.crank / spec.peak_speed)
+        engine = clip(engine, 0, engine_limit)
+        engine -= spec.drags * (shaft > spec.idle_speed) * friction * (1 - engine / max(engine_limit, 1))
+        self.torque += (coupled * engine - self.torque) * dt / spec.engine_lag
         motor = clip(motor, -motor_limit * (self.soc < 0.9), motor_limit * (self.soc > 0.2))
         self.rotor += (motor - self.rotor) * dt / 0.04
-        self.brake += (clip(brake, 0, 15e3) - self.brake) * dt / 0.12
-        friction = spec.engine_torque * (0.09 + 1.5e-4 * self.crank)
-        self.fuelFlow = running * (self.torque + friction) * self.crank / (0.41 * 43e3) + 1.5 * (
-            self.engOn and not running
-        )
+        self.brake += (clip(brake, 0, spec.brake_force) - self.brake) * dt / spec.brake_lag
+        burnt = max(self.torque + friction, 0) * self.crank / (0.41 * 43e3)
+        self.fuelFlow = burnt if running else self.engOn * spec.engine_torque / 160
 
-        power = self.rotor * speed + 0.06 * self.rotor**2 + 0.04 * abs(self.rotor * speed) + 200
-        volts = 270 + 50 * self.soc
-        self.soc -= (volts - math.sqrt(volts**2 - 4 * 0.2 * power)) / (2 * 0.2) * dt / (3600 * spec.capacity)
+        copper = 0.055 * spec.motor_power * (self.rotor / spec.motor_torque) ** 2
+        power = self.rotor * speed + copper + 0.04 * abs(self.rotor * speed) + spec.accessories
+        volts, ohms = spec.volts * (0.9 + self.soc / 6), 0.08 * spec.volts**2 / spec.motor_power
+        self.soc -= (volts - math.sqrt(volts**2 - 4 * ohms * power)) / (2 * ohms) * dt / (3600 * spec.capacity)
 
         angle = math.atan(self.slope / 100)
         push = coupled * self.torque * through

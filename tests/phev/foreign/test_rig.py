@@ -1,0 +1,150 @@
+"""The real supervisor at the wheel of vehicles that share no equation with its model."""
+
+import json
+import re
+import zipfile
+
+import numpy as np
+import pytest
+
+import phev
+from phev.cli import main
+from phev.fmu.writing import Format, fmu_files
+from phev.foreign.session import drive
+from phev.foreign.signal_map import load_map
+from plant_fmu.plant import plant_block
+from plant_fmu.vehicle_file import load_vehicle
+
+TOWN = ((0, 0), (3, 0), (18, 15), (40, 15), (52, 0), (56, 0), (66, 9), (80, 9), (88, 0), (92, 0))
+
+
+def rewritten(path, change):
+    """A changed copy of a map, beside it."""
+    copy = path.with_name(f"changed_{path.name}")
+    copy.write_text(change(path.read_text()))
+    return copy
+
+
+def meets_the_targets(summary):
+    assert summary["speed_error_rms_mps"] <= 0.4
+    assert 0.55 <= summary["soc_end"] <= 0.65
+    assert summary["solver_fallbacks"] == 0
+
+
+def test_connect_fit_and_run_on_wltc(car, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["connect", str(car("Van").with_suffix(".fmu")), "--out", "van.toml"]) == 0
+    units = {"vehSpd": "km/h", "battSoc": "%", "engSpd": "rpm", "motSpd": "rpm", "fuelFlow": "g/s", "slope": "%"}
+    draft = (tmp_path / "van.toml").read_text()
+    for name, unit in units.items():
+        draft = draft.replace(f'"{name}"', f'"{name}", unit = "{unit}"')
+    (tmp_path / "van.toml").write_text(draft)
+    assert main(["fit", "van.toml", "--out", "model.toml"]) == 0
+    capsys.readouterr()
+    assert main(["run", "wltc_3b", "--plant", "van.toml", "--vehicle", "model.toml", "--out", "run", "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    meets_the_targets(summary)
+    trace = np.genfromtxt("run/trace.csv", delimiter=",", names=True)
+    assert summary["fuel_kg"] == pytest.approx(np.trapezoid(trace["fuel_rate"], trace["time"]), rel=1e-3)
+    assert summary["distance_m"] == pytest.approx(phev.load_cycle("wltc_3b").distance, rel=0.005)
+    assert summary["energy_residual"] is None
+
+
+@pytest.mark.parametrize("name", ["Saloon", "MildCity"])
+def test_other_geared_vehicles_meet_the_targets_on_wltc(car, fitted, name):
+    meets_the_targets(phev.run("wltc_3b", plant=car(name), vehicle=fitted(name)).summary)
+
+
+@pytest.mark.parametrize(("name", "model"), [("Van", "Van"), ("Hatch", "Hatch"), ("Estate", "Van")])
+def test_each_kind_of_command_holds_launches_and_stops_on_a_hill(car, fitted, trip, name, model):
+    climb = [(*corner, 0.08) for corner in ((0, 0), (5, 0), (17, 12), (25, 12), (35, 0), (42, 0))]
+    descent = [(*corner, -0.08) for corner in ((44, 0), (50, 0), (60, 12), (70, 12), (80, 0), (86, 0))]
+    result = phev.run(trip(*climb, *descent), plant=car(name), vehicle=fitted(model))
+    time, v = result.trace["time"], result.trace["v"]
+    assert result.summary["speed_error_rms_mps"] < 0.2
+    assert v.min() > -0.05
+    for start, end in ((1, 4), (37, 49), (82, 86)):
+        assert not v[(time > start) & (time < end)].any()
+
+
+def test_measurements_that_the_map_lacks_are_estimated(car, fitted, trip):
+    blind = rewritten(car("Van"), lambda text: re.sub(r"(?m)^(w_ice|w_ed|tau_ice|fuel_rate) =.*", "", text))
+    result = phev.run(trip(*TOWN), plant=blind, vehicle=fitted("Van"))
+    assert result.summary["speed_error_rms_mps"] < 0.2
+    assert result.summary["fuel_kg"] is None
+    assert any("Estimated" in warning and "engine's power" in warning for warning in result.summary["warnings"])
+
+    trace, truth = result.trace, []
+    with drive(load_map(car("Van"))) as replay:
+        for row in range(1, trace["time"].size):
+            now = replay.measure()
+            truth.append(now["tau_ice"] * now["w_ice"])
+            replay.advance({port: values[row] for port, values in trace.items()})
+    assert np.corrcoef(trace["p_ice"][1:], truth)[0, 1] > 0.9
+    assert trace["p_ice"].sum() == pytest.approx(sum(truth), rel=0.25)
+
+
+def test_steps_as_long_as_a_sample_stay_stable(car, fitted, trip):
+    summary = phev.run(trip(*TOWN), plant=car("Van"), vehicle=fitted("Van"), settings={"step": 1}).summary
+    assert summary["speed_error_rms_mps"] < 0.3
+
+
+def test_a_fifth_more_mass_and_a_headwind_leave_no_offset(car, fitted, trip):
+    cruise = trip((0, 0), (25, 25), (300, 25))
+    trace = phev.run(cruise, plant=car("LadenVan"), vehicle=fitted("Van"), settings={"step": 0.1}).trace
+    late = trace["time"] > 100
+    assert abs(np.mean(trace["v"][late]) - 25) < 0.03
+    assert np.mean(trace["f_extra"][late]) == pytest.approx(-0.55 * (33**2 - 25**2) - 420 * 9.81 * 0.011, rel=0.2)
+    assert trace["soc"].min() > 0.5
+
+
+def test_a_vehicle_with_its_own_driver_gets_what_it_demands(car, fitted):
+    result = phev.run("sc03", plant=car("Taxi"), vehicle=fitted("Van"), settings={"step": 0.1})
+    assert result.summary["speed_error_rms_mps"] < 0.25
+    assert result.summary["soc_min"] > 0.5
+    assert result.summary["solver_fallbacks"] == 0
+
+
+def test_split_only_needs_a_demand(car):
+    with pytest.raises(phev.InputError, match="Add p_demand or f_demand"):
+        phev.run("us06", plant=car("Van"), settings={"split_only": True})
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [('"battSoc"', 'starts at 60, .* add unit = "%"'), ('{ name = "battSoc", unit = "%", scale = 0.01 }', "of 0.006")],
+)
+def test_a_soc_on_the_wrong_scale_is_caught_before_the_run(car, entry, message):
+    wrong = rewritten(car("Van"), lambda text: re.sub(r"soc = .*", f"soc = {entry}", text))
+    with pytest.raises(phev.InputError, match=message):
+        phev.run("us06", plant=wrong)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("BrokenVan", r"vehSpd = nan at t = 5.05 s"), ("SeizedVan", r"(?s)from t = 5 s.*the gearbox has seized")],
+)
+def test_a_plant_that_fails_leaves_a_message_and_the_trace_so_far(car, fitted, tmp_path, capsys, name, message):
+    options = ["--plant", str(car(name)), "--vehicle", str(fitted("Van")), "--out", str(tmp_path / "run")]
+    assert main(["run", "us06", *options]) == 1
+    error = capsys.readouterr().err
+    assert re.search(message, error)
+    assert "Traceback" not in error
+    trace = np.genfromtxt(tmp_path / "run" / "trace.partial.csv", delimiter=",", names=True)
+    assert trace["time"][-1] == 5
+    assert np.isfinite(trace["v"]).all()
+
+
+def test_an_fmi_3_model_exchange_fmu_with_only_sources_is_driven(trip, tmp_path):
+    """Our own plant stands in for it, so the run through a map can be held against the run without one."""
+    with zipfile.ZipFile(tmp_path / "car.fmu", "w") as archive:
+        for name, content in fmu_files(plant_block(load_vehicle("paper")), Format(native=True, fmi=3)).items():
+            if name == "modelDescription.xml":
+                content, count = re.subn(rb"<CoSimulation[^>]*/>", b"", content)
+                assert count == 1
+            if not name.startswith("binaries"):
+                archive.writestr(name, content)
+    phev.connect(tmp_path / "car.fmu", out=tmp_path / "car.toml")
+    mapped = phev.run(trip(*TOWN), plant=tmp_path / "car.toml", settings={"step": 0.1}).summary
+    assert mapped["speed_error_rms_mps"] < 0.3
+    assert mapped["fuel_corrected_kg"] == pytest.approx(phev.run(trip(*TOWN)).summary["fuel_corrected_kg"], rel=0.05)
