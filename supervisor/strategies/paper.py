@@ -6,17 +6,19 @@ from plant_fmu.block import Expr, Variable
 from plant_fmu.components.battery import max_charge
 from plant_fmu.flow import Controls
 from plant_fmu.loops import call_if
+from plant_fmu.maths import clip
 from supervisor import projection
 from supervisor.design import Design
 from supervisor.indices import index_parameters, paper_problem
 from supervisor.limits import soc_floor
 from supervisor.situation import Context, Strategy, as_vector, kernel
 from supervisor.strategies.predictive import first_command, shifted, solver_for
-from supervisor.transcription import FREE, GENERATING, IDLE_MODE, MOTORING, Problem, controls_of
+from supervisor.transcription import FREE, GENERATING, IDLE_MODE, MOTORING, Problem, State, controls_of
 from supervisor.window import STATES, build_window, intervals_of
 
-SHORTFALL_SCALE = 0.005
-"""A SOC this far below its floor adds the nominal weight to the sliding one, and twice as far adds four times that."""
+SHORTFALL_GAIN = 10.0
+MAX_STIFFENING = 0.25
+"""Below its floor, the SOC counts as farther from nominal by the gain times its shortfall, and by at most this."""
 RECHARGE_SHARE = 0.2
 """Toward the trip's end the floor rises at this share of the pack's charging limit."""
 
@@ -42,7 +44,8 @@ def soc_weight(context: Context) -> Expr:
     share = ca.if_else(window_end < trip, window_end / trip, 1)
     recoverable = RECHARGE_SHARE * max_charge(pack, values["soc_nominal"]) / pack.energy * ca.fmax(trip - window_end, 0)
     floor = ca.fmax(soc_floor(context), (trip > 0) * (values["soc_nominal"] - values["soc_end_margin"] - recoverable))
-    return values["c_bat"] * (share + ca.fmin(ca.fmax(floor - now.soc, 0) / SHORTFALL_SCALE, 3) ** 2)
+    stiffening = clip(SHORTFALL_GAIN * (floor - now.soc), 0, MAX_STIFFENING)
+    return values["c_bat"] * (share + stiffening / ca.fmax(values["soc_nominal"] - now.soc, 1e-6))
 
 
 def window_problem(context: Context) -> Problem:
@@ -64,7 +67,10 @@ def build(context: Context) -> Strategy:
         guess[STATES + IDLE_MODE, :] = 0.5
     prepare = kernel("prepare", [ca.vertcat(warm, period, solution), s, p], [solver.guess(guess)])
 
-    columns = solver.columns(solution)
+    columns, x = solver.columns(solution), State(context.now.p_ice, context.now.soc, context.now.v).scaled()
+    for k, interval in enumerate(embedded):
+        x_start, x, w = x, columns[:STATES, k], slice(STATES, STATES + problem.control_count)
+        columns[w, k] = projection.settle_tie(problem, x_start, x, columns[w, k], interval)
     controls = [controls_of(problem, columns[STATES:, k], interval) for k, interval in enumerate(embedded)]
     fixed, next_period = _project(context, controls, period)
     changed = ca.norm_inf(fixed - ca.vertcat(*(u.mode for u in controls))) > projection.WHOLE
@@ -92,7 +98,7 @@ def _project(context: Context, controls: list[Controls], period: Expr) -> tuple[
     length = projection.samples_in_period(context.values["switching_period"], context.h)
     samples = [context.now.sample + k for k in range(len(controls))]
     numbers = [ca.floor(sample / length) for sample in samples]
-    rule = projection.norm_rule if context.design.projection == "norm" else projection.mean_duty
+    rule = projection.RULES[context.design.projection]
     (duty, first_mode), last_mode = ca.vertsplit(period), context.now.mode
     duties, periods = [], []
     for sample, number in zip(samples, numbers, strict=True):
@@ -101,7 +107,6 @@ def _project(context: Context, controls: list[Controls], period: Expr) -> tuple[
         duty = ca.if_else(opens, rule(controls, [other == number for other in numbers]), duty)
         first_mode = ca.if_else(opens, last_mode, first_mode)
         last_mode = projection.mode_after(duty, first_mode)
-        share = length * projection.time_generating(duty, first_mode, position / length, (position + 1) / length)
-        duties.append(ca.if_else(projection.is_fractional(share), share, share > 0.5))
+        duties.append(projection.duty_of_sample(duty, first_mode, position, length))
         periods.append(ca.vertcat(duty, first_mode))
     return ca.vertcat(*duties), periods[0]
