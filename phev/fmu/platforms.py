@@ -32,6 +32,10 @@ def this_platform() -> str:
     return f"{_MACHINES.get(machine, machine)}-{platform.system().lower()}"
 
 
+def python_fmus_run_here() -> bool:
+    return this_platform() in ("x86_64-linux", "x86_64-windows")
+
+
 def binary_files(libraries: Mapping[str, bytes], identifier: str, fmi: int) -> dict[str, bytes]:
     """Each platform's library, by its path in the FMU.
 

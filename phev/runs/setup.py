@@ -8,6 +8,7 @@ from pathlib import Path
 
 from phev.cycles.cycle import Cycle
 from phev.cycles.loading import load_cycle
+from phev.fmu.platforms import python_fmus_run_here
 from phev.fmu.writing import Format
 from phev.master.fmu import STEP_TOLERANCE, Fmu, Value, check_range, open_fmu
 from phev.master.rig import Column, Component, Controller, Rig, all_outputs, same_names
@@ -92,7 +93,8 @@ def prepare(
     if not chosen.route_plan:
         return assemble(chosen.design, native)
     # The plan needs the parameters' values, which only an FMU's description holds.
-    return assemble(_with_route(assemble(chosen.design, False), chosen.soc_final), native)
+    unplanned = assemble(chosen.design, native and not python_fmus_run_here())
+    return assemble(_with_route(unplanned, chosen.soc_final), native)
 
 
 def _own(source: Source | Controller, strategy: str | None, plant: Path | None, chosen: Settings) -> Fmu | Controller:

@@ -11,7 +11,7 @@ import pytest
 
 import phev
 from phev.fmu.compiler import cross_compiler
-from phev.fmu.native_fmu import FMI_HEADERS
+from phev.fmu.native_fmu import FLAGS, FMI_HEADERS
 
 from .hosting import NAMES
 
@@ -55,7 +55,7 @@ def test_the_sources_are_clean_under_the_sanitizers(export, tmp_path):
 @pytest.mark.skipif(not os.environ.get("PHEV_TEST_WINE"), reason="takes minutes; set PHEV_TEST_WINE=1 to run it")
 def test_the_windows_binaries_run_under_wine(export, tmp_path):
     assert find_spec("ziglang") and shutil.which("wine"), "this test needs ziglang and Wine"
-    build(*cross_compiler("x86_64-windows-gnu"), SOURCE, "-o", tmp_path / "host.exe")
+    build(*cross_compiler("x86_64-windows-gnu"), *FLAGS, "-g0", "-s", SOURCE, "-o", tmp_path / "host.exe")
     folder = export("fmi2", targets=("x86_64-windows",))
     environment = os.environ | {"WINEPREFIX": str(tmp_path / "wine"), "WINEDLLOVERRIDES": "mscoree,mshtml="}
     drives_us06_like_our_master("wine", tmp_path / "host.exe", f"Z:{folder}", environment=environment)

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 
 import pytest
 
+import phev
 from phev.fmu import compiler
 from phev.fmu.cache import cached_fmu
 from phev.fmu.platforms import binary_files
@@ -79,3 +80,11 @@ def test_targets_add_binaries_to_the_same_fmu_with_the_same_bytes_each_time(ball
 def test_each_binary_is_where_importers_look(fmi, platforms, expected):
     files = binary_files({name: bytes([i]) for i, name in enumerate(platforms)}, "m", fmi)
     assert files == {f"binaries/{path}": bytes([i]) for path, i in expected.items()}
+
+
+def test_where_pythonfmu_has_no_binary_the_message_names_native_and_native_works(monkeypatch, tmp_path):
+    monkeypatch.setattr("platform.machine", lambda: "aarch64")
+    with pytest.raises(InputError, match=r"no binary for aarch64-.*Add --native"):
+        phev.run("us06")
+    with zipfile.ZipFile(phev.export(tmp_path, native=True)[0]) as archive:
+        assert any(name.startswith("binaries/aarch64-") for name in archive.namelist())
