@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from plant_fmu.block import Expr
@@ -49,6 +50,8 @@ class Curve(Section):
     def linear(self, at: Expr) -> Expr:
         """The table's linear interpolant."""
         x, y = self.points
+        if isinstance(at, float | np.ndarray):
+            return np.interp(at, x, y)
         value = y[0] + 0 * at
         for (x0, x1), (y0, y1) in zip(pairwise(x), pairwise(y), strict=True):
             value = value + (y1 - y0) / (x1 - x0) * (clip(at, x0, x1) - x0)

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
-from phev.report.formats import FIGURES, Figure
+from phev.report.formats import FIGURES, Figure, spreadsheet_text
 from phev.runs.summary import NET_CHANGE_LIMIT
 
 Summary = Mapping[str, Any]
@@ -118,6 +118,5 @@ def write_table(path: Path, summaries: Iterable[Summary]) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["cycle", "strategy", *_CSV_COLUMNS])
         for run in summaries:
-            # The apostrophe stops a spreadsheet from taking a name for a formula.
-            names = ("'" * (run[key][:1] in "=+-@") + run[key] for key in ("cycle", "strategy"))
+            names = (spreadsheet_text(run[key]) for key in ("cycle", "strategy"))
             writer.writerow([*names, *(run[key] for key in _CSV_COLUMNS)])

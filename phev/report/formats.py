@@ -83,6 +83,11 @@ def headline(summary: Mapping[str, Any]) -> str:
     return f"{summary['cycle']}: {summary['strategy']} driving the vehicle {summary['vehicle']}"
 
 
+def spreadsheet_text(text: str) -> str:
+    """For a CSV cell. The apostrophe stops a spreadsheet from taking a user's text for a formula."""
+    return f"'{text}" if text.startswith(tuple("=+-@\t\r")) else text
+
+
 @cache
 def _versions() -> tuple[tuple[str, str], ...]:
     libraries = tuple((name, version(name)) for name in ("phev", "casadi", "fmpy", "pythonfmu", "numpy"))

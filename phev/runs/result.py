@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from phev.master.stepping import Trace
+from phev.report.formats import spreadsheet_text
 from phev.runs.folder import check_folder, publishing
 from phev.runs.setup import Setup
 from phev.runs.summary import audit_of, driven_vehicle
@@ -47,8 +48,7 @@ def write_trace(path: Path, trace: Trace) -> None:
     """A CSV file with a column for each port, to ten digits."""
     line = ",".join(["%.10g"] * len(trace)) + "\n"
     with path.open("w", encoding="utf-8", newline="") as file:
-        # The apostrophe stops a spreadsheet from taking a port's name for a formula.
-        csv.writer(file, lineterminator="\n").writerow("'" * (name[:1] in "=+-@") + name for name in trace)
+        csv.writer(file, lineterminator="\n").writerow(map(spreadsheet_text, trace))
         for first in range(0, len(trace["time"]), ROWS_AT_ONCE):
             rows = np.column_stack([column[first : first + ROWS_AT_ONCE] for column in trace.values()]) + 0.0
             file.write(line * len(rows) % tuple(rows.ravel().tolist()))

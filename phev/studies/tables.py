@@ -7,6 +7,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 from phev.fmu.markup import document
+from phev.report.formats import spreadsheet_text
 from phev.studies.case import AXES
 from phev.studies.figures import Run, inputs_of, label, parameter_names, study_figures, varied, written
 from phev.studies.judging import ERROR, FAILED, PASSED
@@ -35,9 +36,8 @@ def write_table(path: Path, study: StudyFile, runs: Sequence[Run]) -> None:
 
 
 def _cell(value: object) -> object:
-    """The apostrophe stops a spreadsheet from taking text for a formula."""
-    if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")):
-        return f"'{value}"
+    if isinstance(value, str):
+        return spreadsheet_text(value)
     return written(value) if isinstance(value, bool) else value
 
 

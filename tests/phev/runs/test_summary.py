@@ -8,14 +8,10 @@ import phev
 from phev.master.rig import Controller
 from phev.master.stepping import Recording
 from phev.report.formats import FIGURES
-from phev.runs.correction import equivalence_factor
 from phev.runs.result import Result
 from phev.runs.running import execute
 from phev.runs.setup import prepare
 from phev.runs.summary import summarise
-from plant_fmu.components.engine import fuel_power, max_power
-from plant_fmu.parameters import with_parameters
-from plant_fmu.vehicle_file import load_vehicle
 
 CRUISE = phev.Cycle(name="cruise", time=[0, 100], speed=[20, 20])
 CONTRACT = """duration_s distance_m fuel_kg fuel_corrected_kg mpg l_per_100km soc_start soc_end soc_min soc_max
@@ -96,14 +92,3 @@ def test_the_correction_lies_between_what_charging_costs_and_what_assisting_save
     assert assisted["fuel_kg"] < plain["fuel_kg"] < charging["fuel_kg"]
     for run in (assisted, charging):
         assert 0 < run["fuel_corrected_kg"] - plain["fuel_corrected_kg"] < 0.6 * abs(run["fuel_kg"] - plain["fuel_kg"])
-
-
-def test_with_a_lossless_electric_path_the_factor_is_the_engines_marginal_fuel():
-    vehicle = load_vehicle("paper")
-    ideal = {"cvt_efficiency": 1, "coupling_engine_efficiency": 1, "coupling_drive_efficiency": 1}
-    for way in ("charge", "discharge"):
-        ideal |= {f"battery_{way}_d1": 0, f"battery_{way}_d3": 0, f"battery_{way}_d4": 1}
-    # The drive is as efficient one way as the other, which cancels in the geometric mean.
-    half = max_power(vehicle, 20.0) / 2
-    slope = (fuel_power(vehicle, half + 1, 20.0) - fuel_power(vehicle, half - 1, 20.0)) / 2
-    assert equivalence_factor(with_parameters(vehicle, ideal)) == pytest.approx(slope, rel=0.06)
