@@ -20,6 +20,7 @@ DAMPING = 1e-3
 DAMPING_GROWTH = 8.0
 FIRST_RAISED_DAMPING = 0.5
 COST_TOLERANCE = 2e-3
+RELATIVE_COST_TOLERANCE = 1e-5
 DEFECT_TOLERANCE = 0.05
 """In the scaled state, before the last step, which roughly squares it."""
 USABLE_DEFECT = 1.0
@@ -35,8 +36,9 @@ class Progress(NamedTuple):
     """Predicted at `trial`."""
     trial: Expr
     base: Expr
-    """The last point that lowered the cost."""
+    """The last point that was accepted."""
     base_cost: Expr
+    base_defect: Expr
     length: Expr
     """The share of the QP's step that leads from `base` to `trial`."""
     damping: Expr
@@ -47,15 +49,17 @@ def sqp_solver(window: Window) -> Solver:
     """Each iteration linearises at the trial point, then either solves a QP there or halves the step that led there."""
     trial = window.unknowns
     rows, horizon = trial.shape
-    scalars = ca.vertsplit(ca.SX.sym("progress", 6))
+    scalars = ca.vertsplit(ca.SX.sym("progress", 7))
     at = Progress(*scalars[:3], trial, ca.SX.sym("base", rows, horizon), *scalars[3:])
 
     stages, constant = zip(*(_linearise(s, k == 0, at.damping) for k, s in enumerate(window.stages)), strict=True)
     first = first_iterate(stages)
     # The cost once the defects are closed, to second order in them: a merit function with no penalty to choose.
     merit = sum(constant) + _model(stages, first)
-    accept = ca.logic_or(merit <= at.base_cost, at.length < SHORTEST_STEP)
     defect = ca.norm_inf(ca.vertcat(*(stage.defect for stage in window.stages)))
+    # Far from the dynamics that estimate can be too low to beat, so closing the defects counts as progress too.
+    closer = (at.base_defect > DEFECT_TOLERANCE) * (defect < at.base_defect / 2)
+    accept = (merit <= at.base_cost) + closer + (at.length < SHORTEST_STEP) > 0
     matrices = ca.cse(
         [ca.SX(m) for m in (*(m for stage in stages for m in stage), merit, sum(constant), defect, accept)]
     )
@@ -70,10 +74,11 @@ def sqp_solver(window: Window) -> Solver:
     qp_solve = repeat(qp_pass, (4 * (rows - STATES) * horizon - 1).bit_length())
 
     predicted = offset + _model(stages, step)
-    converged = (merit - predicted < COST_TOLERANCE) * (defect < DEFECT_TOLERANCE) * (1 - go)
+    tolerance = ca.fmax(COST_TOLERANCE, RELATIVE_COST_TOLERANCE * ca.fabs(merit))
+    converged = (merit - predicted < tolerance) * (defect < DEFECT_TOLERANCE) * (1 - go)
     status = ca.if_else(converged, SOLVED, ca.if_else(defect < USABLE_DEFECT, UNCONVERGED, SOLVE_FAILED))
     stepped = Progress(
-        1 - converged, status, predicted, trial + ca.vertcat(step.dx, step.dw), trial, merit, 1, at.damping
+        1 - converged, status, predicted, trial + ca.vertcat(step.dx, step.dw), trial, merit, defect, 1, at.damping
     )
     damping = ca.fmax(DAMPING_GROWTH * at.damping, FIRST_RAISED_DAMPING)
     halved = at._replace(cost=at.base_cost, trial=(at.base + trial) / 2, length=at.length / 2, damping=damping)
@@ -99,7 +104,7 @@ def _begin(window: Window) -> ca.Function:
         w[MOTORING : GENERATING + 1] /= ca.fmax(drive_use(w), 1)
         columns.append(ca.vertcat(stage.x_end, w))
     trial = ca.horzcat(*columns)
-    progress = Progress(1, SOLVE_FAILED, 0, trial, trial, 1e300, 1, DAMPING)
+    progress = Progress(1, SOLVE_FAILED, 0, trial, trial, 1e300, 0, 1, DAMPING)
     return kernel("begin", [flat(window.unknowns), window.data], [flat(*progress)])
 
 
