@@ -51,7 +51,16 @@ FIGURES = {
     "step_time_max_s": Figure("Longest decision time", "ms", 1e3, ".3f"),
     "energy_residual": Figure("Energy imbalance", "ppm", 1e6, ",.2f"),
 }
-"""Every numeric key of a summary."""
+"""Every numeric key of a run's summary."""
+_PLAN_FIGURES = {
+    "embedded_cost": Figure("Embedded cost", "", 1, ",.1f"),
+    "switched_cost": Figure("Switched cost", "", 1, ",.1f"),
+    "cost": Figure("Cost on the plant", "", 1, ",.1f"),
+    "fractional_share": Figure("Fractional steps", "%", 100, ".1f"),
+    "plan_error_max_mps": Figure("Largest departure from the plan", "m/s", 1, ".2f"),
+    "solve_time_s": Figure("Solve time", "s", 1, ".1f"),
+}
+"""What the replay of a whole-cycle solution adds."""
 
 _LINES = {
     "Trip": "{distance_m} in {duration_s}",
@@ -62,20 +71,35 @@ _LINES = {
     "Engine starts": "{engine_starts}",
     "Mode switches": "{mode_switches}",
     "Fallbacks": "{solver_fallbacks}",
-    "Decision time": "{step_time_median_s} median, {step_time_max_s} at most",
     "Energy imbalance": "{energy_residual}",
 }
+_DECISION_LINES = {"Decision time": "{step_time_median_s} median, {step_time_max_s} at most"}
+_PLAN_LINES = {
+    "Cost": "{embedded_cost} embedded, {switched_cost} switched, {cost} on the plant",
+    "Fractional steps": "{fractional_share}",
+    "Solve time": "{solve_time_s}",
+}
+
+
+def is_plan(summary: Mapping[str, Any]) -> bool:
+    """Whether the run replays a whole-cycle solution, and so made no decisions on its way."""
+    return "embedded_cost" in summary
+
+
+def figures_of(summary: Mapping[str, Any]) -> dict[str, Figure]:
+    return FIGURES | _PLAN_FIGURES if is_plan(summary) else FIGURES
 
 
 def figure_texts(summary: Mapping[str, Any]) -> dict[str, str]:
     """Each figure with its unit, by its key."""
-    return {key: figure.text(summary[key]) for key, figure in FIGURES.items()}
+    return {key: figure.text(summary[key]) for key, figure in figures_of(summary).items()}
 
 
 def figure_lines(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The figures in a few labelled lines."""
     texts = figure_texts(summary)
-    lines = {label: line.format_map(texts) for label, line in _LINES.items()}
+    forms = _LINES | (_PLAN_LINES if is_plan(summary) else _DECISION_LINES)
+    lines = {label: form.format_map(texts) for label, form in forms.items()}
     return [(label, MISSING if line.startswith(MISSING) else line) for label, line in lines.items()]
 
 

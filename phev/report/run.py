@@ -5,7 +5,7 @@ from typing import Any
 
 from phev.report import page
 from phev.report.energy import energy_balance, known_flows
-from phev.report.formats import FIGURES, figure_texts
+from phev.report.formats import FIGURES, figure_texts, figures_of, is_plan
 from phev.report.maps import drive_map, engine_map
 from phev.report.page import Content
 from phev.report.time_plots import MAX_POINTS, Floats, run_panels, time_plot
@@ -19,16 +19,18 @@ _TILES = (
     ("State of charge", "{soc_start} → {soc_end}", "within {soc_min} and {soc_max}"),
     ("RMS speed error", "{speed_error_rms_mps}", "{speed_error_max_mps} at most"),
     ("Engine starts", "{engine_starts}", "mode switches: {mode_switches}"),
-    ("Median decision", "{step_time_median_s}", "fallbacks: {solver_fallbacks}"),
 )
+_DECISION_TILE = ("Median decision", "{step_time_median_s}", "fallbacks: {solver_fallbacks}")
+_PLAN_TILE = ("Embedded cost", "{embedded_cost}", "switched: {switched_cost}")
 
 
 def run_page(summary: Summary, trace: Mapping[str, Floats], vehicle: Vehicle, audit: Audit | None) -> str:
     """`audit` is None for a foreign plant, of which `vehicle` is then only the supervisor's model."""
     texts = figure_texts(summary)
+    tiles = (*_TILES, _PLAN_TILE if is_plan(summary) else _DECISION_TILE)
     return page.page(
         f"{summary['cycle']} · {summary['strategy']}",
-        page.tiles((label, value.format_map(texts), remark.format_map(texts)) for label, value, remark in _TILES),
+        page.tiles((label, value.format_map(texts), remark.format_map(texts)) for label, value, remark in tiles),
         *map(page.warning, summary["warnings"]),
         page.section("The run", *_course(summary, trace)),
         page.section("Operating points", *operating_points(vehicle, trace, foreign=audit is None)),
@@ -98,7 +100,7 @@ def _duration(seconds: float) -> str:
 
 
 def _figures(summary: Summary) -> list[Content]:
-    rows = [(figure.label, figure.text(summary[key])) for key, figure in FIGURES.items()]
+    rows = [(figure.label, figure.text(summary[key])) for key, figure in figures_of(summary).items()]
     half = (len(rows) + 1) // 2
     return [
         page.side_by_side(page.table(["", ""], rows[:half]), page.table(["", ""], rows[half:])),

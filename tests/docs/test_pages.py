@@ -1,5 +1,6 @@
 """The manual's commands run, its links resolve, and its reference tables are whole."""
 
+import inspect
 import os
 import re
 import shutil
@@ -83,3 +84,11 @@ def test_relative_links_resolve(page):
 def test_each_index_is_whole(page, names):
     text = (ROOT / page).read_text("utf-8")
     assert [name for name in names if name not in text] == []
+
+
+def test_the_api_page_gives_each_functions_own_arguments():
+    rows = re.findall(r"^\| `phev\.([a-z_]+)\((.*?)\)`", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE)
+    assert len(rows) == sum(name.islower() for name in phev.__all__)
+    for function, text in rows:
+        listed, real = re.findall(r"\w+", text), list(inspect.signature(getattr(phev, function)).parameters)
+        assert listed == (real[: len(listed)] if text.endswith("…") else real), function

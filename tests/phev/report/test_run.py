@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import phev
+from phev.report.formats import figure_lines
 from phev.report.run import run_page
 from plant_fmu.vehicle_file import load_vehicle
 
@@ -70,3 +71,12 @@ def test_ten_hours_at_ten_rows_a_second_stay_small_and_zoom(browse, result, tmp_
     assert seen["plots"] == 4
     assert "in 10 h 0 min" in seen["text"]
     check_zoom(seen, trace)
+
+
+def test_a_whole_cycle_solution_shows_its_costs_in_place_of_decision_times(result):
+    plan = {"embedded_cost": 1234.5, "switched_cost": 1240, "cost": 1250, "fractional_share": 0.02}
+    summary = result.summary | plan | {"plan_error_max_mps": 0.1, "solve_time_s": 2}
+    lines = dict(figure_lines(summary))
+    assert lines["Cost"] == "1,234.5 embedded, 1,240.0 switched, 1,250.0 on the plant"
+    assert "Decision time" in dict(figure_lines(result.summary)).keys() - lines.keys()
+    assert "switched: 1,240.0" in run_page(summary, result.trace, load_vehicle("paper"), None)
