@@ -65,19 +65,16 @@ def test_a_trip_beyond_the_car_saturates_and_the_summary_says_where():
 
 
 def test_pwm_switches_inside_a_sample_through_the_ports():
-    # Under the paper's first index the embedded mode is whole nearly everywhere, which leaves PWM nothing to do.
-    us06 = phev.load_cycle("us06")
-    result = paper(
-        phev.Cycle(name="part", time=us06.time[:201], speed=us06.speed[:201]), projection="pwm", index="loss_aware"
-    )
-    mode, p_ed = (result.trace[name][1:].reshape(200, 10) for name in ("mode", "p_ed"))
+    # The embedded mode is whole nearly everywhere. SC03's opening crawl is an exception.
+    result = paper("sc03", projection="pwm")
+    mode, p_ed = (result.trace[name][1:].reshape(600, 10) for name in ("mode", "p_ed"))
     switches = np.count_nonzero(np.diff(mode), axis=1)
-    assert result.trace["samples"][-1] == 200
+    assert result.trace["samples"][-1] == 600
     assert switches.max() == 1
     assert np.array_equal(mode[1:, 0][switches[1:] > 0], mode[:-1, -1][switches[1:] > 0])
     assert np.all(p_ed * (1 - 2 * mode) >= 0)
-    assert np.any(np.ptp(np.sign(p_ed[switches > 0]), axis=1))
-    assert result.summary["speed_error_rms_mps"] < LARGEST_RMS["us06"]
+    assert np.any((p_ed.min(axis=1) < 0) & (p_ed.max(axis=1) > 0))
+    assert result.summary["fuel_corrected_kg"] == pytest.approx(paper("sc03").summary["fuel_corrected_kg"], rel=0.02)
 
 
 def test_only_the_linearised_battery_gains_charge_at_rest():
