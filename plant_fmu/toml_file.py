@@ -1,7 +1,9 @@
 """Read a user's TOML file however it was saved, and turn its faults into one message."""
 
 import codecs
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -38,18 +40,30 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{path}: holds zero bytes, so it is binary or UTF-16. Save it as UTF-8 text.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Text takes straight quotes, and numbers a decimal point."
-        ) from None
+        raise InputError(f"{path}: not valid TOML: {error}. {_syntax_advice(text, str(error))}") from None
+
+
+def _syntax_advice(text: str, error: str) -> str:
+    if place := re.search(r"at line (\d+), column (\d+)", error):
+        rest = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :]
+        if rest.startswith("```"):
+            return "Remove the Markdown fence."
+        if rest and not rest[0].isascii():
+            return f"Type the {unicodedata.name(rest[0], 'character').lower()} there again as plain ASCII."
+    return "Text takes straight quotes, and numbers a decimal point."
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:
     """The tables of a file without its `version`, which is 1 if the file gives none."""
     data = read_toml(path)
-    if (version := data.pop("version", 1)) not in range(1, newest + 1):
+    version = data.pop("version", 1)
+    if isinstance(version, bool) or not isinstance(version, int | float) or version < 1 or version % 1:
+        raise InputError(f"{path}, version: is {version!r}. Write a whole number from 1, without quotes.")
+    if version > newest:
         raise InputError(f"{path}, version: is {version!r}, and this phev reads version {newest}. Upgrade phev.")
     return data
 

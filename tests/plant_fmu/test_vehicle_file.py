@@ -91,6 +91,9 @@ def test_the_usual_ways_of_saving_give_the_same_vehicle(load, content):
         ('unit = "g/s"', 'unit = "kg/h"', "engine.fuel_map: .* more power than its fuel holds"),
         ("value = 0.9763", "value = 1.2", "battery: .* would create energy"),
         ("version = 1", "version = 2", "version: is 2, and this phev reads version 1"),
+        ("version = 1", 'version = "1"', "version: is '1'. Write a whole number from 1, without quotes"),
+        ("version = 1", "version =\xa01", "line 3.*Type the no-break space there again"),
+        ("version = 1", "```toml", "line 3.*Remove the Markdown fence"),
         ("version = 1", 'base = "papr"', "base: 'papr' is not a built-in vehicle.*paper"),
     ],
 )
