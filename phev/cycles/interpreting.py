@@ -61,13 +61,17 @@ def _doubts(time: Floats, speed: Floats) -> list[str]:
     doubts = []
     if speed.max() > _ROAD_SPEED:
         doubts.append(f"Check the speed's unit: the top speed is {3.6 * speed.max():.0f} km/h.")
-    change = np.abs(np.interp(time + 1, time, speed) - speed)
+    change = _change_in_a_second(time, speed)
     if change.max() > _ROAD_ACCELERATION:
         doubts.append(
             f"Check the file near {time[change.argmax()] - time[0]:.0f} s: "
             f"the speed changes by {change.max():.0f} m/s in a second."
         )
     return doubts
+
+
+def _change_in_a_second(time: Floats, speed: Floats) -> Floats:
+    return np.abs(np.interp(time + 1, time, speed) - speed)
 
 
 def _recording(table: Table, reading: Reading, notes: list[str]) -> _Recording:
@@ -97,6 +101,11 @@ def _recording(table: Table, reading: Reading, notes: list[str]) -> _Recording:
                 f"{table.place}: {track.source} jump at {track.time[speed.argmax()]:g} s, faster than "
                 f"{MAX_SPEED:g} m/s. Remove the stray rows."
             )
+        if np.mean(_change_in_a_second(track.time, speed) > _ROAD_ACCELERATION) > 0.05:
+            raise InputError(
+                f"{table.place}: the distance by {track.source} is too coarse to give a speed. "
+                "Save it with more digits, or add a speed column."
+            )
         return _Recording(row_time, track.time, speed, None, track)
     if not speeds:
         way_out = f"Add --column with one of {listed(others)}" if others else "Add one, such as speed_kmh"
@@ -114,6 +123,11 @@ def _samples(table: Table, speed: Speed, row_time: Floats, notes: list[str]) -> 
     rows = _sorted_rows(row_time, speed.values)
     if np.unique(row_time[rows]).size < 2:
         raise InputError(f"{table.place}, {speed.column}: it has fewer than two values. Add --column with another.")
+    if not table.designed and sampling.are_interleaved(row_time[rows], speed.values[rows]):
+        raise InputError(
+            f"{table.place}, {speed.column}: rows at the same time have very different speeds, as if of several "
+            "vehicles or signals. Keep the rows of one."
+        )
     if not table.designed and (spikes := sampling.spikes(row_time[rows], speed.values[rows])).any():
         first = table.lines[rows[spikes][0]]
         notes.append(f"Left out {counted(spikes.sum(), 'spike')} in the speed, from {table.line_word} {first}.")

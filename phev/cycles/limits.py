@@ -4,6 +4,7 @@ from plant_fmu.errors import InputError
 
 MAX_BYTES = 256 * 2**20
 MAX_ROWS = 5_000_000
+MAX_COLUMNS = 4096
 MAX_CELLS = 50_000_000
 
 
@@ -15,9 +16,9 @@ def check_bytes(place: str, size: int, state: str = "is") -> None:
         )
 
 
-def check_shape(place: str, rows: int, columns: int) -> None:
-    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
+def check_shape(place: str, rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or max(cells, rows * columns) > MAX_CELLS:
         raise InputError(
-            f"{place}: it is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
+            f"{place}: it is over the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. "
             "Save one trip, with only its time, speed and grade."
         )

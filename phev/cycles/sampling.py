@@ -1,5 +1,7 @@
 """From the rows of a recording to samples that can be joined by straight lines: order, repeats, spikes and gaps."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from phev.cycles.cycle import Floats
@@ -12,6 +14,7 @@ _RAMP = 1.5
 """In m/s², into and out of a gap that is a stop."""
 _DENSE = 3.0
 """In s. Rows that are usually closer than this are a recording, not the corners of a profile."""
+_LONGEST_SPIKE = 4.0
 _LONGEST_DROPOUT = 120.0
 _LONGEST_TUNNEL = 1200.0
 _JUMP = 1e-3
@@ -41,13 +44,23 @@ def without_repeats(time: Floats, values: Floats, *, steps: bool) -> tuple[Float
     return np.insert(distinct, jumps, distinct[jumps] - _JUMP), np.insert(after, jumps, before[jumps])
 
 
+def are_interleaved(time: Floats, speed: Floats) -> bool:
+    """Whether rows at one time often have speeds that one car cannot have, as in a log of several cars."""
+    first = np.unique(time, return_index=True)[1]
+    spread = np.maximum.reduceat(speed, first) - np.minimum.reduceat(speed, first)
+    return first.size >= 20 and is_dense(time) and bool(np.mean(spread > 4) > 0.1)
+
+
 def spikes(time: Floats, speed: Floats) -> np.ndarray:
-    """Single samples of a recording that leave their neighbours and return at more than any tyre allows."""
+    """Samples of a recording that leave their neighbours at more than any tyre allows, and soon return as fast."""
     found = np.zeros(speed.size, dtype=bool)
     if speed.size >= 20:
         change = np.diff(speed)
-        violent = np.abs(change) > 15 * np.maximum(np.diff(time), 0.7)
-        found[1:-1] = violent[:-1] & violent[1:] & (change[:-1] * change[1:] < 0)
+        jumps = np.flatnonzero(np.abs(change) > 15 * np.maximum(np.diff(time), 0.7))
+        for away, back in pairwise(jumps):
+            is_brief = time[back] - time[away + 1] <= _LONGEST_SPIKE
+            if is_brief and change[away] * change[back] < 0 and not found[away]:
+                found[away + 1 : back + 1] = True
     return found
 
 

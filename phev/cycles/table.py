@@ -1,5 +1,6 @@
 """What every format is read into: columns that have not yet been given a meaning."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -76,7 +77,9 @@ def numeric_table(place: str, columns: Iterable[tuple[str, NDArray[Any]]], **det
 
 def listed(columns: Iterable[Column]) -> str:
     """The columns as a user would name them in an option."""
-    names = [f'"{shortened(column.name)}"' if column.name else str(column.number) for column in columns]
+    numbers = {column.number: f'"{shortened(column.name)}"' if column.name else "" for column in columns}
+    uses = Counter(numbers.values())
+    names = [name if name and uses[name] == 1 else str(number) for number, name in numbers.items()]
     return ", ".join(names[:20]) + (", …" if len(names) > 20 else "")
 
 

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from plant_fmu.errors import InputError
-from plant_fmu.toml_file import read_toml, validated
+from plant_fmu.toml_file import read_versioned, validated
 
 VERSION = 1
 
@@ -117,10 +116,7 @@ class StudyFile(_Strict):
 
 
 def read_study(path: Path) -> StudyFile:
-    data = read_toml(path)
-    if (version := data.pop("version", VERSION)) != VERSION:
-        raise InputError(f"{path}, version: is {version!r}, and this phev reads version {VERSION}. Upgrade phev.")
-    return validated(StudyFile, data, path)
+    return validated(StudyFile, read_versioned(path, VERSION), path)
 
 
 def _flattened(table: Any) -> Any:

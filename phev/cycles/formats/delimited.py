@@ -4,34 +4,62 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 
-from phev.cycles.cells import is_value
+import numpy as np
+
+from phev.cycles.cells import is_stamp, is_value
 from phev.cycles.formats.grid import COMMENT, Row, grid_table
-from phev.cycles.limits import check_shape
+from phev.cycles.limits import MAX_COLUMNS, check_shape
 from phev.cycles.table import Table
 from plant_fmu.errors import InputError
 
 _SPACE = " "
+_PLAIN_HEAD = 2000
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\s)\]]*[)\]])?)')
 
 
 def read_delimited(place: str, text: str, decimal: str | None) -> list[Table]:
-    check_shape(place, max(text.count("\n"), text.count("\r")), 1)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_shape(place, text.count("\n"))
     separator = _separator(text, decimal)
-    check_shape(place, 1, text.count(separator) if separator != _SPACE else 1)
-    rows = _rows(place, io.StringIO(text, newline=None), separator)
+    check_shape(place, cells=0 if separator == _SPACE else text.count(separator))
+    table = (decimal != "comma" and _plain_table(place, text, separator)) or _table(place, text, separator)
+    return [table] if table else []
+
+
+def _table(place: str, text: str, separator: str) -> Table | None:
+    rows = _rows(place, io.StringIO(text), separator)
     table = grid_table(place, rows, aligned=separator != _SPACE, line_word="line")
-    if table is None:
-        return []
-    if separator == ",":
+    if table and separator == ",":
         _check_width(table)
-    return [table]
+    return table
+
+
+def _plain_table(place: str, text: str, separator: str) -> Table | None:
+    """A long table of nothing but numbers, which NumPy reads ten times faster. Its head is read as any other."""
+    *head, rest = text.split("\n", _PLAIN_HEAD)
+    if len(head) < _PLAIN_HEAD or re.search(rf"[^-+.\deE \n{separator}]", rest):
+        return None
+    table = _table(place, "\n".join(head), separator)
+    if table is None or any(is_stamp(column.cells[0]) for column in table.columns):
+        return None
+    first = int(table.lines[0])
+    body = "\n".join([*head[first - 1 :], rest]).rstrip()
+    try:
+        values = np.loadtxt(io.StringIO(body), delimiter=separator.strip(_SPACE) or None, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if values.shape != (body.count("\n") + 1, len(table.columns)):
+        return None
+    columns = tuple(replace(column, cells=cells) for column, cells in zip(table.columns, values.T, strict=True))
+    return replace(table, columns=columns, lines=first + np.arange(len(values)))
 
 
 def _separator(text: str, decimal: str | None) -> str:
     """Judged on the later of the first lines, which are data. A comma may be a decimal mark, so it comes late."""
-    head = islice(io.StringIO(text[: 2**20], newline=None), 1000)
+    head = islice(io.StringIO(text[: 2**20]), 1000)
     lines = [line[:5000].strip("\n ") for line in head if re.search(r"\d", line) and not COMMENT.match(line)]
     lines = lines[len(lines) // 2 :][-50:]
     unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines]
@@ -54,16 +82,17 @@ def _separator(text: str, decimal: str | None) -> str:
 def _rows(place: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == _SPACE:
         for number, line in enumerate(lines, 1):
-            yield Row(number, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)])
+            cells = islice(_SPACED_CELL.finditer(line), MAX_COLUMNS + 1)
+            yield Row(number, [cell[1] or cell[2] or "" for cell in cells])
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     start = 1
     swallowed_row = re.compile(rf"\n\d[^\n]*{re.escape(separator)}\s*[-\d]")
     try:
-        for cells in reader:
-            if reader.line_num > start and any(map(swallowed_row.search, cells)):
+        for texts in reader:
+            if reader.line_num > start and any(map(swallowed_row.search, texts)):
                 raise csv.Error
-            yield Row(start, cells)
+            yield Row(start, texts)
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(

@@ -59,11 +59,12 @@ def grid_table(place: str, rows: Iterable[Row], *, aligned: bool = True, **detai
 
 def _filled(place: str, rows: Iterable[Row]) -> Iterator[Row]:
     for line, cells in rows:
-        check_shape(place, line, 1)
         stripped = [cell.strip() for cell in cells]
         while stripped and not stripped[-1]:
             stripped.pop()
+        check_shape(place, line)
         if stripped:
+            check_shape(place, columns=len(stripped))
             yield Row(line, stripped)
 
 
@@ -117,7 +118,9 @@ def _header(preamble: list[list[str]], numeric: list[int]) -> list[list[str]]:
     ]
     if not wide:
         return []
-    named = [cells for cells in wide if not all(map(_is_unit, cells))] or wide
+    named = [
+        cells for cells in wide if 2 * sum(_is_unit(cell) for cell in cells if cell) <= sum(map(bool, cells))
+    ] or wide
     names = max(reversed(named), key=_roles)
     below = preamble[len(preamble) - preamble[::-1].index(names) :]
     more = [cells for cells in below if cells in wide or (len(cells) > 1 and all(map(_is_unit, cells)))]

@@ -16,10 +16,12 @@ ACCELERATION = 1.0
 _MAX_DISTANCE = 5e6
 _GRID = 2.0
 _UNITS = {"t": "s", "v": "km/h", "grad": "%"}
+_ROUTE_UNITS = _UNITS | {"s": "m", "stop": "s"}
 
 
 def is_vecto(table: Table, suffix: str) -> bool:
-    return any(_key(column) == "v" and (suffix == ".vdri" or "<" in column.name) for column in table.columns)
+    by_distance = {"s", "v", "grad", "stop"} <= {_key(column) for column in table.columns}
+    return by_distance or any(_key(c) == "v" and (suffix == ".vdri" or "<" in c.name) for c in table.columns)
 
 
 def vecto_table(table: Table, reading: Reading) -> Table:
@@ -73,6 +75,10 @@ def _route(table: Table, columns: dict[str, Column], decimal: str | None) -> tup
         for key in ("s", "v", "stop", "grad")
     )
     stop = np.nan_to_num(stop)
+    for key, column in columns.items():
+        _, bracket, unit = column.name.rstrip("] ").partition("[")
+        if bracket and unit != _ROUTE_UNITS.get(key, unit):
+            raise InputError(f"{table.place}, {column}: VECTO's unit for it is {_ROUTE_UNITS[key]}. Convert it.")
     rules = {
         "s": (np.diff(position, prepend=position[0]) >= 0, "a distance that does not decrease"),
         "v": (target >= 0, "a speed of 0 or more"),

@@ -42,9 +42,20 @@ def speed_candidates(table: Table, reading: Reading) -> list[Speed]:
     for columns in (matching(table, SPEED, Match.CERTAIN), matching(table, SPEED, Match.POSSIBLE), by_cells):
         speeds = [read_speed(table, column, reading) for column in columns]
         if moving := [speed for speed in speeds if (np.abs(speed.values) > 0).any()]:
-            return [speed for speed in moving if speed.unit] or moving
+            return [speed for speed in moving if not _is_copy(speed, moving)]
         still = still or speeds[:1]
     return still
+
+
+def _is_copy(speed: Speed, speeds: list[Speed]) -> bool:
+    """Whether it states no unit, and in some unit is the same as one that does."""
+    rows = np.arange(speed.values.size, dtype=float)
+    return speed.unit is None and any(
+        _agree(rows, other.values * other.unit.factor, speed.values * unit.factor)
+        for other in speeds
+        if other.unit
+        for unit in units.SPEED
+    )
 
 
 def could_be_speed(column: Column) -> bool:
@@ -118,6 +129,8 @@ def _converted(table: Table, speed: Speed, reading: Reading, time: Floats, track
         unit, why = remarked_speed_unit(table), " (from the text above the data)"
     if unit is None:
         top = float(np.nanmax(speed.values))
+        if top / 3.6 > MAX_SPEED:
+            raise InputError(f"{place}: a top speed of {top:g} fits no unit. Convert it to m/s, km/h or mph.")
         names = " or ".join([u.name for u in _USUAL if top * u.factor <= 0.6 * MAX_SPEED] or ["km/h"])
         raise InputError(
             f"{place}: no unit is given, and a top speed of {top:g} could be {names}. Add --speed-unit {names}."

@@ -1,5 +1,6 @@
 """Which column is the time, and in which unit."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from phev.cycles import units
 from phev.cycles.cells import is_stamp, numbers, punctuated, sample
 from phev.cycles.cycle import Floats
-from phev.cycles.headings import DATE, TIME, Match, match, stated_unit
+from phev.cycles.headings import DATE, DISTANCE, TIME, Match, match, stated_unit
 from phev.cycles.reading import Reading
 from phev.cycles.signals.choosing import agreed_unit, matching, own_unit
 from phev.cycles.table import Column, Table, listed
@@ -51,6 +52,8 @@ def find_time(table: Table, reading: Reading, speed: Floats | None) -> Time:
             return _best(table, times)
         if errors:
             raise errors[0]
+    if len(table.columns) > 50 and len(table.lines) <= 5:
+        raise InputError(f"{table.place}: its samples run along its rows. Transpose it, to a row for each sample.")
     raise InputError(
         f"{table.place}: no column is named as a time. Add --time-column with one of {listed(table.columns)}, "
         "or --time-step with the seconds between rows."
@@ -69,7 +72,9 @@ def _candidates(table: Table, reading: Reading) -> list[list[Column]]:
         named,
         [column for column in table.columns if _holds_clock(column)],
         [column for column in possible if _advances(table, column, reading)],
-        [first] if stated_unit(first.name, TIME) and _advances(table, first, reading) else [],
+        [first]
+        if stated_unit(first.name, TIME) and not stated_unit(first.name, DISTANCE) and _advances(table, first, reading)
+        else [],
         [column for column in table.columns if unnamed and _advances(table, column, reading)][:2],
     ]
 
@@ -123,7 +128,7 @@ def _read(table: Table, column: Column, reading: Reading, speed: Floats | None) 
         values, sure = seconds(table, column, next(dates, None))
         if sure:
             return Time(values, column, f"{column}, as clock times", absolute=True)
-        unit = reading.time_unit
+        unit = reading.time_unit or _last_field(place, column, values)
     else:
         values = numbers(table, column, reading.decimal)
         unit = agreed_unit(place, "--time-unit", reading.time_unit, own_unit(table, column, TIME))
@@ -141,6 +146,18 @@ def _read(table: Table, column: Column, reading: Reading, speed: Floats | None) 
     unit = _evident_unit(place, values, speed)
     how = f"{column}, in {unit.name} (not stated, but no other unit fits the trip)"
     return Time((values - present[0]) * unit.factor, column, how)
+
+
+def _last_field(place: str, column: Column, values: Floats) -> Unit | None:
+    """What `12:30` ends in. None for a stopwatch, which starts near zero or passes 24."""
+    if form := re.search(r"\b(h+:m+|m+:s+)\b(?!:)", column.name, re.IGNORECASE):
+        return _UNITS["min" if form[1][0] in "hH" else "s"]
+    if values[np.isfinite(values)][0] >= 60 and np.nanmax(values) < 25 * 60:
+        raise InputError(
+            f'{place}: "{sample(column)[0]}" could be hours and minutes, or minutes and seconds. '
+            "Add --time-unit min or s, for its last field."
+        )
+    return None
 
 
 def _is_unix(values: Floats, unit: Unit) -> bool:
@@ -165,29 +182,31 @@ def _evident_unit(place: str, values: Floats, speed: Floats | None) -> Unit:
     """The unit in which the car gathers speed as cars do. The units lie a factor of 60 or more apart."""
     steps = np.abs(np.diff(values[np.isfinite(values)]))
     step = float(np.median(steps[steps > 0]))
-    rise = None if speed is None else _passage_time(values, speed)
+    passages = np.empty(0) if speed is None else _passage_times(values, speed)
+    rise = float(np.median(passages)) if passages.any() else None
+    quickest = 1.5 if passages.size >= 4 else 0.5  # a typed profile may have a step or two
     if rise is None:
         if 0.005 <= step <= 15 or steps.size < 20:
             return _UNITS["s"]
-    elif 0.5 <= rise <= 400 or (rise > 400 and steps.size < 20 and step < 1000):
+    elif quickest <= rise <= 400 or (rise > 400 and steps.size < 20 and step < 1000):
         return _UNITS["s"]
     elif 1000 <= rise <= 40_000 and 5 <= step <= 2000:
         return _UNITS["ms"]
     elif 1 <= rise * 86400 <= 40 and 25_000 < np.nanmedian(values) < 80_000:  # a spreadsheet's date
         return _UNITS["d"]
     raise InputError(
-        f"{place}: no unit is given, and steps of {step:g} do not fit seconds. Add --time-unit s, ms, us, min or h."
+        f"{place}: no unit is given, and in seconds, steps of {step:g} would not fit a car. "
+        "Add --time-unit s, ms, us, min or h."
     )
 
 
-def _passage_time(time: Floats, speed: Floats) -> float | None:
-    """How long a usual passage between 25% and 65% of the top speed takes, if there is one."""
+def _passage_times(time: Floats, speed: Floats) -> Floats:
+    """How long each passage between 25% and 65% of the top speed takes."""
     both = np.isfinite(time + speed)
     if not both.any():
-        return None
+        return np.empty(0)
     time, speed = time[both], speed[both]
     top = np.percentile(speed, 99)
     side = (speed > 0.65 * top).astype(int) - (speed < 0.25 * top)
     outside = np.flatnonzero(side)
-    passages = np.abs(np.diff(time[outside]))[np.diff(side[outside]) != 0]
-    return float(np.median(passages)) if passages.any() else None
+    return np.abs(np.diff(time[outside]))[np.diff(side[outside]) != 0]

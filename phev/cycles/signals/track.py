@@ -15,6 +15,9 @@ from plant_fmu.errors import InputError
 _EARTH_RADIUS = 6_371_008.8
 _SHORTEST_BASE = 1.0
 """In s, to either side. Over less, the rounding of positions drowns the speed."""
+_SMOOTHING_PASSES = 6
+_LONGEST_SMOOTHED_STEP = 1.5
+"""In s. Between sparser fixes, the car moves far more than the noise."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +76,28 @@ def _from_positions(time: Floats, latitude: Floats, longitude: Floats) -> Track 
     times, points = times[keep], points[keep]
     too_fast = _steps(points) > MAX_SPEED * np.maximum(np.diff(times), 1)
     keep = ~(np.append(True, too_fast) & np.append(too_fast, True))  # a stray fix is far from both its neighbours
-    distance = np.append(0, np.cumsum(_steps(points[keep])))
-    return Track(times[keep], distance, "the positions") if distance[-1] > 0 else None
+    times, points, source = times[keep], points[keep], "the positions"
+    for _ in range(_SMOOTHING_PASSES):
+        if _is_noisy(times, points):
+            (times, points), source = _smoothed(times, points), "the smoothed positions"
+    distance = np.append(0, np.cumsum(_steps(points)))
+    return Track(times, distance, source) if distance[-1] > 0 else None
+
+
+def _is_noisy(time: Floats, points: Floats) -> bool:
+    """Whether the usual jerk between fixes is more than driving gives. Noise adds speed changes and distance."""
+    if time.size < 20 or np.median(np.diff(time)) > _LONGEST_SMOOTHED_STEP:
+        return False
+    velocity = np.diff(points, axis=0) / np.diff(time)[:, None]
+    return bool(np.median(np.linalg.norm(np.diff(velocity, 2, axis=0), axis=1)) > 1.0)
+
+
+def _smoothed(time: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """Each fix and its time averaged with their two neighbours, except beside a gap."""
+    fixes, close = np.column_stack([time, points]), np.diff(time) <= 2 * _LONGEST_SMOOTHED_STEP
+    inner = 1 + np.flatnonzero(close[1:] & close[:-1])
+    fixes[inner] = (fixes[inner - 1] + fixes[inner] + fixes[inner + 1]) / 3
+    return fixes[:, 0], fixes[:, 1:]
 
 
 def _steps(points: Floats) -> Floats:

@@ -99,8 +99,9 @@ def test_vecto_by_time(read, rows, is_trip, header):
     assert np.tan(cycle.grade) == pytest.approx(0.001)
 
 
-def test_vecto_by_distance(read):
-    cycle = read("<s>,<v>,<grad>,<stop>\n0,0,2,5\n1,72,2,0\n2000,0,2,30\n2001,36,2,0\n3000,0,2,10\n", "a.vdri")
+@pytest.mark.parametrize("header", ["<s>,<v>,<grad>,<stop>", "s [m], v [km/h], grad [%], stop [s]"])
+def test_vecto_by_distance(read, header):
+    cycle = read(header + "\n0,0,2,5\n1,72,2,0\n2000,0,2,30\n2001,36,2,0\n3000,0,2,10\n")
     # At 1 m/s², reaching and leaving v costs v seconds more than passing at v.
     assert cycle.duration == pytest.approx(45 + (2000 / 20 + 20) + (1000 / 10 + 10), abs=0.01)
     assert cycle.distance == pytest.approx(3000, abs=1)
@@ -147,6 +148,9 @@ def test_files_that_hold_no_trip(read, content, message):
 def test_sizes_are_refused_before_they_are_read(read, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="limit of 5,000,000 rows"):
         read(b"0\n" * (limits.MAX_ROWS + 1))
+    for cell in (b"1,", b"1 "):
+        with pytest.raises(InputError, match="4,096 columns"):
+            read(cell * 20_000)
     monkeypatch.setattr(limits, "MAX_BYTES", 2**20)
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as file:

@@ -38,6 +38,15 @@ def test_positions_tell_a_tunnel_from_a_car_park(read, moved, lowest):
     assert read(table("time_s,speed_mps,lat,lon", time, [15] * 200, 50 + north, [8] * 200)).speed.min() == lowest
 
 
+def test_noisy_positions_are_smoothed(read, trip):
+    north, east = np.random.default_rng(2).normal(0, 2, (2, trip.time.size)) / 111_195
+    north += np.append(0, np.cumsum(trip.speed[1:] + trip.speed[:-1])) / 2 / 111_195
+    cycle = read(table("time_s,lat,lon", trip.time, 1 + north, 8 + east))
+    assert cycle.distance == pytest.approx(trip.distance, rel=0.01)
+    assert np.std(cycle.speed - np.interp(cycle.time, trip.time, trip.speed)) < 0.7  # half of the unsmoothed √2
+    assert "Speed: from the distance by the smoothed positions." in cycle.notes
+
+
 def test_long_stops_can_be_shortened(read):
     text, _ = with_gap(3600)
     whole, short = read(text), read(text, max_stop=30)
@@ -57,9 +66,9 @@ def test_rows_in_reverse(read, trip, is_trip):
 
 
 def test_a_spike_is_left_out(read, trip):
-    cycle = read(table("t,mps", trip.time, np.where(trip.time == 70, 70.8, trip.speed)))
+    cycle = read(table("t,mps", trip.time, np.where(np.isin(trip.time, [70, 72, 73, 74]), 70.8, trip.speed)))
     assert cycle.speed.max() == trip.speed.max()
-    assert "Left out 1 spike in the speed, from line 72." in cycle.notes
+    assert "Left out 4 spikes in the speed, from line 72." in cycle.notes
 
 
 def test_a_log_that_is_faster_than_its_sensor_is_not_a_staircase(read, trip):

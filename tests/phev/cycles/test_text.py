@@ -27,6 +27,9 @@ START = datetime(2024, 2, 29, 23, 59, 20)
         ("Engine speed (rpm),Speed limit (km/h),VehicleSpeed_kph,Wind speed (m/s),t", "900,50,{kmh},3,{t}"),
         (",time,speed_kmh", "{t},{t},{kmh}"),
         ("time,speed", "{t}s,{kmh} km/h"),
+        ("time,speed", "{t},{kmh} kilometer / hour"),
+        ("t,speed,speed_kmh", "{t},{v},{kmh}"),
+        ("Phase,Elapsed time,Speed,Wind,Acceleration\n,s,km/h,m/s,m/s²", "Low,{t},{kmh},3,0"),
         ("time_ms,speed_kmh", "{t}000,{kmh}"),
         ("Time (s),Speed (km/h),Satellites", "{t},{kmh},#14-35;#31-16;#06-28"),
         ("Time (s),Speed (km/h),Remark", '{t},{kmh},"left, then\nright"'),
@@ -69,6 +72,10 @@ def test_layouts(read, rows, is_trip, header, row):
 )
 def test_times(read, rows, is_trip, write):
     assert is_trip(read(rows("Time,Speed (km/h)", lambda t, kmh, **_: f"{write(t)},{kmh}")))
+
+
+def test_a_heading_settles_hours_and_minutes(read):
+    assert read("Time (hh:mm),kph\n08:59,0\n09:00,30\n09:01,0").duration == 120
 
 
 def test_a_clock_that_starts_again_gives_way_to_one_that_runs_on(read, rows, is_trip):
@@ -115,6 +122,15 @@ def test_any_mix_of_separator_decimal_mark_order_and_clutter(read, trip, is_trip
         assert is_trip(read(text.encode(pick(["utf-8", "utf-8-sig", "utf-16"])))), seed
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+def test_a_long_plain_file_reads_the_same_as_one_with_a_comment(read, separator):
+    lines = ["Title", "time_s,speed_kmh,grade", *(f"{t},{t % 50 / 4},{t % 7}e-3" for t in range(2500)), ""]
+    text = "\r\n".join(lines).replace(",", separator)
+    assert read(text).digest == read(text + "# the end").digest
+    with pytest.raises(InputError, match='line 2403, column "speed_kmh": the speed is -10 m/s'):
+        read(text.replace(f"2400{separator}0.0", f"2400{separator}-36"))
+
+
 def test_a_long_log(read, rows, is_trip):
     row = '"{t}.25";"Vehicle speed";"{kmh}";"km/h";\n"{t}.5";"Engine RPM";"900";"rpm";\n"{t}.6";"Max speed";"9";"km/h";'
     assert is_trip(read(rows('"SECONDS";"PID";"VALUE";"UNITS";', row)))
@@ -146,6 +162,14 @@ def test_a_missing_speed_is_left_out_with_a_note(read, rows, mark, at):
         ("t,Lead speed (km/h),Own speed (km/h)", "{t},50,{kmh}", "2 columns could be", {"column": "own speed"}),
         ("t,A,B", "{t},1,{mph}", 'Add --column with one of "A", "B"', {"column": 3, "speed_unit": "mph"}),
         ("t,Wind speed (m/s)", "{t},{v}", "no column is named as a speed", {"column": 2}),
+        ("s [m],v [km/h]", "{s},{kmh}", "no column is named as a time", {"time_step": 1}),
+        ("time,kph", lambda t, kmh, **_: f"{8 + t // 60}:{t % 60:02d},{kmh}", "hours and minutes", {"time_unit": "s"}),
+        ("time,kph", lambda t, **_: f"{t},{t % 4 // 2 * 50}", "would not fit a car. Add --time-unit", None),
+        ("t,speed,target_speed_kmh", "{t},{v},50", "2 columns could be", {"column": 2, "speed_unit": "m/s"}),
+        ("t,kph,kph", "{t},{kmh},50", "Add --column with one of 2, 3", {"column": 2}),
+        ("time_s,id,kph", "{t},a,{kmh}\n{t},b,20", "several vehicles", None),
+        ("t,odometer_km", lambda t, s, **_: f"{t},{s / 1000:.1f}", "too coarse", None),
+        ("t,speed (cm/s)", lambda t, v, **_: f"{t},{100 * v}", "fits no unit", None),
         ("speed_kmh", "{kmh}", "--time-step", {"time_step": 1}),
         ("time,kph", lambda t, kmh, **_: f"{t / 60},{kmh}", "Add --time-unit", {"time_unit": "min"}),
         ("t (s),time (s),kph", lambda t, kmh, **_: f"{2 * t},{t},{kmh}", "two times disagree", {"time_column": 2}),
