@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from fmpy.model_description import ModelDescription, ModelVariable
 
+from phev.fmu.units import Unit, parse_unit, unit_in
 from phev.foreign.links import declared_unit, kind_of, measures_the_same
 from phev.foreign.ports import COMMANDS, DEMANDS, MEASURES
-from phev.foreign.units import Unit, parse_unit, unit_in
 from plant_fmu.block import Variable
 
 _PARTS = {

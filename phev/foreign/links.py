@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 from fmpy.model_description import ModelDescription, ModelVariable
 
+from phev.fmu.units import Unit, parse_unit, unit_in
 from phev.foreign.map_file import Entry
-from phev.foreign.units import Unit, parse_unit, unit_in
 from plant_fmu.block import Expr, Variable
 from plant_fmu.errors import InputError
 

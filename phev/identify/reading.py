@@ -11,10 +11,10 @@ from phev.cycles.cycle import MAX_DURATION, MAX_SPEED
 from phev.cycles.formats.opening import open_table
 from phev.cycles.reading import Reading
 from phev.cycles.table import Column, Table, listed
+from phev.fmu.units import parse_unit
 from phev.foreign.links import measures_the_same, unit_examples
 from phev.foreign.ports import COMMANDS, MEASURES
 from phev.foreign.signal_map import SignalMap
-from phev.foreign.units import parse_unit
 from phev.identify.log import USEFUL_STEP, Floats, Log
 from plant_fmu.block import Variable
 from plant_fmu.errors import InputError

@@ -1,8 +1,9 @@
 import math
 
 import pytest
+from scipy import constants
 
-from phev.fmu.units import base_unit
+from phev.fmu.units import base_unit, parse_unit
 
 
 @pytest.mark.parametrize(
@@ -18,6 +19,7 @@ from phev.fmu.units import base_unit
         ("km/h", {"m": 1, "s": -1, "factor": 1 / 3.6}),
         ("g/kWh", {"m": -2, "s": 2, "factor": 1e-3 / 3.6e6}),
         ("rev/min", {"rad": 1, "s": -1, "factor": math.tau / 60}),
+        ("degC", {"K": 1, "offset": 273.15}),
         ("%", {"factor": 0.01}),
     ],
 )
@@ -25,6 +27,29 @@ def test_units_reduce_to_si(unit, expected):
     assert {key: float(value) for key, value in base_unit(unit).items()} == pytest.approx(expected, rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("unit", ["furlong", "m/s/s", "degC", "m**2"])
+@pytest.mark.parametrize("unit", ["furlong", "m**2", "", "m/", "10 km", "kkm"])
 def test_an_unknown_unit_is_not_guessed(unit):
     assert base_unit(unit) is None
+
+
+@pytest.mark.parametrize(
+    ("spellings", "si", "factor"),
+    [
+        (["km/h", "kph", "KM/H", "[km/h]", "km.h-1"], "m/s", constants.kmh),
+        (["mph", "mi/h"], "m/s", constants.mph),
+        (["rpm", "RPM", "1/min", "rev/min"], "rad/s", 2 * constants.pi / 60),
+        (["N.m", "N*m", "Nm", "N m", "N-m", "N·m"], "kg.m2/s2", 1),
+        (["lbf.ft", "ft*lbf"], "N.m", constants.lbf * constants.foot),
+        (["hp"], "W", constants.hp),
+        (["mW"], "W", 1e-3),
+        (["MW"], "W", 1e6),
+        (["g/h"], "kg/s", 1e-3 / constants.hour),
+        (["gal/h"], "m3/s", constants.gallon / constants.hour),
+        (["m/s^2", "m/s²", "m/(s.s)"], "m/s2", 1),
+        (["%", "percent"], "1", 0.01),
+    ],
+)
+def test_spellings_agree_with_scipys_constants(spellings, si, factor):
+    for spelling in spellings:
+        assert parse_unit(spelling).dimension == parse_unit(si).dimension, spelling
+        assert parse_unit(spelling).factor == pytest.approx(factor), spelling

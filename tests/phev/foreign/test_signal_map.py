@@ -2,7 +2,9 @@ import math
 
 import numpy as np
 import pytest
+from fmpy import read_model_description
 
+from phev.fmu.units import unit_in
 from phev.foreign.signal_map import load_map
 from plant_fmu.errors import InputError
 
@@ -157,3 +159,14 @@ def test_a_map_saved_on_windows_reads_the_same(load, tmp_path, encoding):
     text = clean.path.read_text().replace('"Car.fmu"', r"'.\Car.fmu'").replace("\n", "\r\n")
     clean.path.write_bytes(text.encode(encoding))
     assert load_map(clean.path) == clean
+
+
+def test_the_fmus_own_unit_definitions_are_used(described):
+    definitions = """<UnitDefinitions>
+        <Unit name="knot"><BaseUnit m="1" s="-1" factor="0.5144"/></Unit>
+        <Unit name="K"><BaseUnit K="1"/><DisplayUnit name="degF" factor="1.8" offset="-459.67"/></Unit>
+    </UnitDefinitions>"""
+    description = read_model_description(described([], definitions), validate=False)
+    assert unit_in(description, "knot").factor == 0.5144
+    fahrenheit = unit_in(description, "degF")
+    assert 212 * fahrenheit.factor + fahrenheit.offset == pytest.approx(373.15)
