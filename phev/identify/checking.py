@@ -34,7 +34,7 @@ def held_out_errors(vehicle: Vehicle, values: Values, log: Log) -> dict[str, dic
         full = engine.available_power(vehicle, log["v"])
         if not motion.engine.by_road_speed:
             full = log["w_ice"] * vehicle.engine.max_torque.linear(log["w_ice"]) * engine.engagement(vehicle.cvt, v)
-        target = on * np.minimum(motion.engine.asked(values), full)
+        target = np.where(on, np.minimum(motion.engine.asked(values), full), 0.0)
         p_commanded = motion.engine.mean(on * motion.engine.lagged(target, vehicle.engine.lag), values)
         if not motion.engine.measure:
             p_ice = p_commanded

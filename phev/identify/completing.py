@@ -31,12 +31,14 @@ def completed(log: Log, place: str, heating_value: float) -> tuple[Log, list[str
     if not log.any_of(DRIVE_SIGNALS) and "p_bat" in log:
         columns["p_ed"] = log["p_bat"] * USUAL_DRIVE_EFFICIENCY ** np.sign(log["p_bat"])
         notes.append(f"The drive's power is taken from the battery's, at an efficiency of {USUAL_DRIVE_EFFICIENCY}.")
+    if "w_ed" not in log and log.any_of(("tau_ed", "tau_ed_ref")):
+        notes.append("The drive is taken to have one fixed ratio. If it turns the gearbox's input, measure w_ed.")
     log = replace(log, columns=columns)
 
     has_engine, has_drive = log.any_of(ENGINE_SIGNALS), log.any_of(DRIVE_SIGNALS)
     if demand and bool(has_engine) != bool(has_drive) and (other := _known_power(log)) is not None:
         rest = columns["f_wheels"] * log.v / USUAL_GEAR_EFFICIENCY ** np.sign(columns["f_wheels"]) - other
-        columns |= {"p_ed_ref": rest, "p_ed_rest": rest} if has_engine else {"p_ice": np.maximum(rest, 0)}
+        columns |= {"p_ed_ref": rest} if has_engine else {"p_ice": np.maximum(rest, 0)}
         notes.append(f"The {'drive' if has_engine else 'engine'} is taken to give the rest of the driver's demand.")
     for part, signals in (("engine", ENGINE_SIGNALS), ("electric drive", (*DRIVE_SIGNALS, "p_bat"))):
         if not log.any_of(signals):

@@ -1,5 +1,6 @@
 """The drive's torque limit, and the one ratio that stands for its gearing."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from phev.identify.parts import Drive
 
 TABLE_TOP = 50.0
 """In m/s. The model's drive gives nothing beyond its table, so that goes on past the fastest test."""
+FASTEST_SHAFT = 5000.0
+"""In rad/s: the most that a table may hold."""
 POINTS = 10
 GEARED = 1.1
 """A ratio that varies by more than this factor has gears in it."""
@@ -22,13 +25,8 @@ def drive_tables(drive: Drive, values: Values, findings: Findings) -> dict[str, 
     """`ratio` and `max_torque`. The table is over the drive's own speed, also where gears come after it."""
     log, speed, usable = drive.log, drive.speed(values), drive.usable(values)
     torque = drive.given(values)
-    most_torque, most_power = (float(x[usable].max(initial=1.0)) for x in (torque, torque * speed))
-    at_limit = drive.at_limit(values) & ~drive.generating
-    base_speed = values["motoring_power"] / values["motoring_torque"]
-    torque_seen, power_seen = (
-        drive.is_share or (at_limit & side).sum() * log.step >= AT_LIMIT_TIME / 2
-        for side in (speed < base_speed, speed > base_speed)
-    )
+    most_torque, most_power = (float(x[usable].max(initial=1.0)) for x in (torque, np.abs(torque) * speed))
+    torque_seen, power_seen = _reached(drive, values, "motoring")
     curve = dict(values)
     if not torque_seen:
         curve["motoring_torque"] = most_torque
@@ -41,37 +39,45 @@ def drive_tables(drive: Drive, values: Values, findings: Findings) -> dict[str, 
     def limit(at: Floats) -> Floats:
         return drive.limit_at(curve, "motoring", np.minimum(at, fastest)) * np.minimum(fastest / at, 1)
 
-    ratio = values.get("drive_ratio")
-    if "w_ed" in log and ratio is None:
-        rolling = usable & (log["v"] > 1)
-        v, ratios = log["v"][rolling], (speed / drive.v)[rolling]
-        low, high = np.clip(np.quantile(ratios, [0.02, 0.98]), 0.5, 100)
-        candidates = np.geomspace(low, high, 30)[:, None]
-        misfit = np.log(limit(candidates * v) * candidates / (limit(ratios * v) * ratios)) ** 2
-        # Of the ratios that give the force equally well, the lowest keeps the model's speeds nearest the real ones.
-        ratio = float(candidates[np.argmin((misfit / v).mean(axis=1) + 1e-9 * candidates[:, 0]), 0])
-        how = "the drive's speed against the road's"
-        if high > GEARED * low:
-            how = f"the drive's largest force, through gears of {low:.3g} to {high:.3g} rad/m"
-        else:
-            ratio = float(np.clip(np.median(ratios), low, high))
-        findings.record("drive.ratio", True, how)
+    if "w_ed" in log and "drive_ratio" not in values:
+        ratio = _measured_ratio(drive, values, limit, findings)
     else:
+        ratio = values["drive_ratio"]
         findings.estimated("drive.ratio", "the force of the drive's torque", "w_ed is not measured; a usual value")
-    assert ratio is not None
 
     missed = [name for name, seen in (("torque", torque_seen), ("power", power_seen)) if not seen]
     otherwise = f"its limit in {' and '.join(missed)} was not reached; this is the most it gave"
     findings.record("drive.max_torque", not missed, "the drive at its limit", otherwise)
-    if drive.at_limit(values)[drive.generating].any() and (
-        values["generating_torque"] < WEAKER * curve["motoring_torque"]
-        and values["generating_power"] > values["generating_torque"] * np.quantile(speed[usable], 0.3)
-    ):
+    generating = float(-torque[usable].min(initial=0.0))
+    if generating < WEAKER * most_torque and _reached(drive, values, "generating")[0]:
         findings.notes.append(
-            f"The drive generates with at most {values['generating_torque']:.0f} N.m, and motors with "
-            f"{curve['motoring_torque']:.0f}. Our model has one torque limit, the motoring one."
+            f"The drive generates with at most {generating:.0f} N.m, and motors with {curve['motoring_torque']:.0f}. "
+            "Our model has one torque limit, the motoring one."
         )
-    top = min(max(ratio * TABLE_TOP, fastest), 5000.0)
+    top = min(max(ratio * TABLE_TOP, fastest), FASTEST_SHAFT)
     speeds = np.geomspace(min(curve["motoring_power"] / curve["motoring_torque"], top / 2), top, POINTS - 1)
     torques = limit(speeds)
     return {"ratio": ratio, "max_torque": {"speed": np.append(0, speeds), "torque": np.append(torques[0], torques)}}
+
+
+def _reached(drive: Drive, values: Values, mode: str) -> tuple[bool, bool]:
+    """Whether a mode's limit was met below the base speed, and whether it was above."""
+    at_limit = drive.at_limit(values) & (drive.generating == (mode == "generating"))
+    slow = drive.speed(values) < values[f"{mode}_power"] / values[f"{mode}_torque"]
+    below, above = ((at_limit & side).sum() * drive.log.step >= AT_LIMIT_TIME / 2 for side in (slow, ~slow))
+    return drive.is_share or below, drive.is_share or above
+
+
+def _measured_ratio(drive: Drive, values: Values, limit: Callable[[Floats], Floats], findings: Findings) -> float:
+    """Behind gears, the one ratio with which the torque limit gives most nearly the force that was at hand."""
+    rolling = drive.usable(values) & (drive.v > 1)
+    v, ratios = drive.v[rolling], (drive.speed(values) / drive.v)[rolling]
+    low, high = np.quantile(ratios, [0.02, 0.98])
+    if high < GEARED * low:
+        findings.record("drive.ratio", True, "the drive's speed against the road's")
+        return float(np.median(ratios))
+    findings.record("drive.ratio", True, f"the drive's largest force, through gears of {low:.3g} to {high:.3g} rad/m")
+    candidates = np.minimum(np.geomspace(low, high, 30), FASTEST_SHAFT / TABLE_TOP)
+    force = limit(ratios * v) * ratios
+    # Weighted toward low speeds, where the ratio matters, and toward the lower of ratios that do equally well.
+    return float(min(candidates, key=lambda r: np.mean(np.log(limit(r * v) * r / force) ** 2 / v) + 1e-9 * r))

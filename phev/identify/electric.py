@@ -1,6 +1,5 @@
 """The drive's efficiency and the battery's law, from the state of charge and, if it is measured, the pack's power."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -39,9 +38,7 @@ class Electric:
 
     def terminal_power(self, values: Values, p_shaft: Floats) -> Floats:
         """Without the accessories."""
-        curves: dict[str, Callable[[Floats], Floats]] = {
-            mode: partial(np.interp, xp=EFFICIENCY_SPEEDS, fp=self.efficiency(values, mode)) for mode in MODES
-        }
+        curves = {mode: partial(np.interp, xp=EFFICIENCY_SPEEDS, fp=self.efficiency(values, mode)) for mode in MODES}
         machine = draft({}).drive.model_copy(update={"ratio": 1.0, **curves})
         drawn = drive.motoring_input(machine, np.maximum(p_shaft, 0), self.log.v)
         return drawn - drive.generating_output(machine, np.maximum(-p_shaft, 0), self.log.v)
@@ -79,28 +76,30 @@ class Electric:
             wrong = battery.soc_rate(law, log["soc"], np.maximum(p_bat, 0), np.maximum(-p_bat, 0)) - soc_rate
             return [Errors(wrong[rows].mean(axis=1), float(resolution)) for rows in windows]
 
-        if self.sees_terminals:
-            p_end = self.motion.drive.given(knowledge.values) * self.motion.drive.speed(knowledge.values)
-            moving = self.motion.drive.usable(knowledge.values)
+        # The drive's limit shows in the charge too, where no gear change hides it and no driver makes up for it.
+        drive_part, misfit = self.motion.drive, self.motion.misfit(knowledge.values)
+        limits = {} if drive_part.measure else drive_part.unknowns(knowledge.values["mass"])
+        machine |= {name: unknown for name, unknown in limits.items() if name in drive_part.LIMITS}
 
-            def drive_errors(values: Values) -> list[Errors]:
-                wrong = self.terminal_power(values, p_end) + values["accessories"] - log["p_bat"]
-                return [Errors(wrong[moving & (np.abs(p_end) > 0.1 * most) | (p_end == 0)], 0.002 * most)]
+        def in_motion(values: Values) -> list[Errors]:
+            return misfit(values) if limits else []
 
-            knowledge.learn(machine | {"generating_efficiency": efficiency}, drive_errors)
-            pack |= {"charge_loss": loss, "charge_acceptance": Unknown(0.99, 0.05, 0.7, 1.0)}
-            p_bat = self.motion.drive.mean(log["p_bat"], knowledge.values)
-            knowledge.learn(pack, lambda values: pack_errors(values, p_bat))
+        def charge_errors(values: Values) -> list[Errors]:
+            p_bat = self.terminal_power(values, self.shaft_power(values)) + values["accessories"]
+            return pack_errors(values, p_bat) + in_motion(values)
+
+        loaded = drive_part.usable(knowledge.values) & ((np.abs(p_shaft) > 0.1 * most) | (np.abs(p_shaft) < 1))
+
+        def terminal_errors(values: Values) -> list[Errors]:
+            p_bat = self.terminal_power(values, drive_part.given(values) * drive_part.speed(values))
+            return [Errors((p_bat + values["accessories"] - log["p_bat"])[loaded], 0.002 * most), *in_motion(values)]
+
+        if not self.sees_terminals:
+            knowledge.learn(machine | pack, charge_errors)
             return
-
-        # Where a driver makes up for the drive, the drive's limit shows in the charge alone.
-        limits = self.motion.drive.unknowns(knowledge.values["mass"]) if "p_ed_rest" in log else {}
-
-        def errors(values: Values) -> list[Errors]:
-            p_bat = self.terminal_power(values, self.shaft_power(values) if limits else p_shaft)
-            return pack_errors(values, p_bat + values["accessories"])
-
-        knowledge.learn(machine | pack | limits, errors)
+        knowledge.learn(machine | {"generating_efficiency": efficiency}, terminal_errors)
+        pack |= {"charge_loss": loss, "charge_acceptance": Unknown(0.99, 0.05, 0.7, 1.0)}
+        knowledge.learn(pack, lambda values: pack_errors(values, drive_part.mean(log["p_bat"], values)))
 
     def tables(self, values: Values, ratio: float, findings: Findings) -> tuple[dict[str, Any], dict[str, Any]]:
         """The drive's efficiency curves, and the battery."""
@@ -125,13 +124,15 @@ class Electric:
 
     def _record(self, values: Values, most: float, findings: Findings) -> None:
         knowledge, soc = findings.knowledge, self.log["soc"]
-        together = "the state of charge, with both directions alike, since p_bat is not measured"
+        shared = "without p_bat, only the sum of the drive's loss and the pack's is fitted"
+        how = "the state of charge against the " + ("pack's power" if self.sees_terminals else "drive's work")
         for mode, name in zip(MODES, ("discharge", "charge"), strict=True):
-            own_curve, own_loss = (mode, name) if self.sees_terminals else (MODES[0], "discharge")
-            how = "the pack's power against the drive's" if self.sees_terminals else together
-            findings.record(f"drive.{mode}", knowledge.is_identified(f"{own_curve}_efficiency"), how)
-            how = "the state of charge against the pack's power" if self.sees_terminals else together
-            findings.record(f"battery.{name}", knowledge.is_identified(f"{own_loss}_loss"), how)
+            if self.sees_terminals:
+                findings.record(f"drive.{mode}", knowledge.is_identified(f"{mode}_efficiency"), "the pack's power")
+                findings.record(f"battery.{name}.d3", knowledge.is_identified(f"{name}_loss"), how)
+            else:
+                findings.assumed(f"drive.{mode}", shared)
+                findings.assumed(f"battery.{name}.d3", shared)
             findings.record(f"battery.{name}.d1", knowledge.is_identified("soc_slope"), how, "SOC varied too little")
             findings.chosen(f"battery.{name}.d2", "only its ratio to d1 matters")
             findings.assumed(
@@ -141,7 +142,10 @@ class Electric:
             )
         findings.chosen("battery.discharge.d4", f"the energy is what a small current draws at SOC {NOMINAL_SOC}")
         findings.chosen("battery.nominal_power", "half of the largest discharge power")
-        findings.estimated("battery.energy", "the state of charge against the drive's work")
+        findings.estimated("battery.energy", how)
+        findings.record(
+            "battery.charge.d4", knowledge.is_identified("charge_acceptance"), how, "no charge is taken to be lost"
+        )
         if knowledge.is_identified("accessories") and values["accessories"] > NOTABLE_ACCESSORIES * most:
             findings.notes.append(
                 f"The pack loses about {values['accessories']:.0f} W whatever the drive does. Our model has no such "

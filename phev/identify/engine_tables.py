@@ -29,10 +29,7 @@ def engine_tables(engine: Engine, values: Values, findings: Findings) -> dict[st
     beyond = running & (power > 1.1 * engine.limit(values))
     reached = reached and (engine.is_share or not engine.measure or beyond.sum() < MOST_BEYOND * running.sum())
     most_torque, most_power = (float(x[running].max(initial=1.0)) for x in (power / speed, power))
-    if reached:
-        limit = np.maximum(engine.limit(values), 1.0)
-    else:
-        limit = np.minimum(most_torque * speed, most_power)
+    limit = np.maximum(engine.limit(values), 1.0) if reached else np.minimum(most_torque * speed, most_power)
 
     if "w_ice" in log:
         load = np.minimum(power / limit, 1)

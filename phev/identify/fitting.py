@@ -6,16 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from phev.foreign.signal_map import load_map
 from phev.identify.checking import held_out_errors
 from phev.identify.completing import completed
 from phev.identify.driving import drive_tests
 from phev.identify.identifying import ASSUMED, identify
-from phev.identify.scalars import checked, key_values
 from phev.identify.log import Log
 from phev.identify.parts import MOVING
 from phev.identify.reading import read_log
+from phev.identify.scalars import checked, key_values
+from phev.identify.soundness import check_log, warnings
 from phev.identify.writing import check_target, write_vehicle
 from plant_fmu.errors import InputError
 
@@ -27,8 +29,6 @@ BLOCK = 30.0
 SHORTEST_DRIVING = 120.0
 LONGEST_DRIVING = 3 * 3600.0
 """In s. More would add time and no accuracy."""
-POOR = {"acceleration": 0.1, "soc_change_10s": 0.2, "fuel_rate": 0.15}
-"""A median error above this share of its signal earns a warning. Gear changes alone can make the RMS error large."""
 
 
 def fit(
@@ -62,20 +62,28 @@ def fit(
     if trace is not None and not is_map:
         raise InputError(f"{source}: --trace goes with a signal map, a .toml file. Give the map, or the log alone.")
     check_target(target, [source, *([Path(trace)] if trace else [])], overwrite)
+    path = Path(trace or source)
     report = progress or (lambda share: None)
     signal_map = load_map(source) if is_map else None
     heating_value = given.get("fuel_heating_value", ASSUMED["fuel_heating_value"])
     if signal_map and trace is None:
         origin = f"test drives of {signal_map.fmu.path.name}"
         *logs, notes = drive_tests(signal_map, lambda share: report(DRIVING_SHARE * share))
-        (fitted, remarks), (held_out, _) = (completed(log, str(source), heating_value) for log in logs)
+        (fitted, remarks), (held_out, _) = (completed(log, str(path), heating_value) for log in logs)
     else:
-        path = Path(trace or source)
         origin = f"the log {path.name}"
         log, remarks = completed(read_log(path, signal_map), str(path), heating_value)
         fitted, held_out, notes = _parted(log, path)
 
-    vehicle, findings = identify(fitted, (signal_map.fmu.path if signal_map else source).stem, given)
+    check_log(fitted, str(path))
+    try:
+        vehicle, findings = identify(fitted, (signal_map.fmu.path if signal_map else source).stem, given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(
+            f"{path}: the fit gives an impossible {'.'.join(map(str, fault['loc']))}: "
+            f"{fault['msg'].removeprefix('Value error, ').split('. ')[0]}. Check the units of the signals."
+        ) from None
     errors = held_out_errors(vehicle, findings.knowledge.values, held_out)
     summary = {
         "version": VERSION,
@@ -85,7 +93,7 @@ def fit(
         "values": key_values(vehicle),
         "errors": errors,
         "unidentified": dict(sorted(findings.unidentified.items())),
-        "notes": [*_warnings(errors), *notes, *remarks, *findings.notes],
+        "notes": [*warnings(vehicle, errors), *notes, *remarks, *findings.notes],
     }
     write_vehicle(target, vehicle, findings.sources, summary)
     report(1.0)
@@ -102,16 +110,3 @@ def _parted(log: Log, path: Path) -> tuple[Log, Log, list[str]]:
     kept, held_out = driven <= LONGEST_DRIVING, driven // BLOCK % 4 == 2
     notes = [] if kept.all() else [f"Only the first {LONGEST_DRIVING / 3600:g} hours of driving were used."]
     return log.only(kept & ~held_out), log.only(kept & held_out), notes
-
-
-def _warnings(errors: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    poor = [
-        name
-        for name, most in POOR.items()
-        if name in errors and errors[name]["median_error"] > most * errors[name]["rms"]
-    ]
-    if not poor:
-        return []
-    return [
-        f"The fit is poor in {' and '.join(poor)}. Check the units and signs of the signals, and measure more of them."
-    ]

@@ -64,15 +64,11 @@ def _settle_brake(motion: Motion, findings: Findings) -> None:
         seen = knowledge.is_identified("brake_force")
     else:
         seen = brake.at_limit(knowledge.values).sum() * motion.log.step >= AT_LIMIT_TIME / 3
-    otherwise = "the limit was not reached; this is the most they gave"
     if not seen:
-        most = float(brake.given(knowledge.values).max())
-        if brake.is_share or not brake.command or most == 0:
-            most, otherwise = max(most, USUAL_BRAKING * knowledge.values["mass"]), f"at least {USUAL_BRAKING:g} m/s²"
-        knowledge.assume(brake_force=float(np.clip(most, 100, 2e6)))
-    findings.record(
-        "body.brake_force", seen, "the brakes at their limit" if not brake.is_share else "the pedal's effect", otherwise
-    )
+        most = max(float(brake.given(knowledge.values).max()), USUAL_BRAKING * knowledge.values["mass"])
+        knowledge.assume(brake_force=most)
+    how = "the pedal's effect" if brake.is_share else "the brakes at their limit"
+    findings.record("body.brake_force", seen, how, f"the limit was not reached; enough for {USUAL_BRAKING:g} m/s²")
 
 
 def _record_scalars(motion: Motion, findings: Findings) -> None:
@@ -93,8 +89,8 @@ def _record_scalars(motion: Motion, findings: Findings) -> None:
     )
     findings.chosen("body.air_density", "only its product with drag_area matters")
     findings.chosen("coupling.engine_efficiency", "only its product with cvt.efficiency matters")
-    findings.assumed("fuel.heating_value", "that of petrol")
-    findings.assumed("fuel.density", "that of petrol; it sets only litres and mpg")
+    findings.assumed("fuel.heating_value", "petrol is assumed")
+    findings.assumed("fuel.density", "petrol is assumed; it sets only litres and mpg")
 
 
 def _rounded(value: Any) -> Any:

@@ -98,7 +98,7 @@ class Manoeuvres:
         share = -gained() / (taken * GRAVITY * TEST_GRADE)
         if not 0.7 < share < 1.3:
             self.notes.append(
-                f"A grade slows the vehicle {share:.2g} times as much as it should. Check command.grade's unit and sign."
+                f"A grade has {share:.0%} of the effect that it should. Check the unit and sign of command.grade."
             )
 
     def _wandering(self, speeds: tuple[int, ...]) -> Iterator[Manoeuvre]:

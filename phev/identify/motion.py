@@ -1,5 +1,6 @@
-"""Mass, road load and the driveline's efficiency, from Newton's law. A part that is not measured is fitted with them."""
+"""Mass, road load and the driveline's efficiency, from Newton's law. An unmeasured part is fitted with them."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -100,7 +101,11 @@ class Motion:
         for part in self.parts:
             if part.command and part.measure:
                 _fit_response(knowledge, part, own[part])
-        windows = self.log.windows(self.usable(knowledge.values), WINDOW)
+        knowledge.learn(unknowns, self.misfit(knowledge.values))
+
+    def misfit(self, so_far: Values) -> Callable[[Values], list[Errors]]:
+        """The errors in acceleration, as a function of the unknowns."""
+        windows = self.log.windows(self.usable(so_far), WINDOW)
         moving = self.log.windows(self.log.held(self.log["v"] > MOVING, self.log.step), WINDOW)
 
         def errors(values: Values) -> list[Errors]:
@@ -112,11 +117,12 @@ class Motion:
                 found.append(Errors((spare / vehicle.body.mass - self.acceleration)[moving].mean(axis=1), RESOLUTION))
             return found
 
-        knowledge.learn(unknowns, errors)
+        return errors
 
     def _rough_mass(self) -> float:
         """A request beyond its limit overstates the force, so a low quantile of force over acceleration is taken."""
-        log, usual = self.log, {}
+        log = self.log
+        usual: dict[str, float | Floats] = {}
         for part in self.parts:
             usual |= {name: unknown.guess for name, unknown in part.unknowns(USUAL_MASS).items()}
         if "f_wheels" in log:

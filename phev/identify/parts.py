@@ -150,6 +150,7 @@ class Drive(Part):
     """Its signals are torques."""
 
     lag = "drive_lag"
+    LIMITS = ("motoring_torque", "motoring_power", "generating_torque", "generating_power", "drive_droop")
 
     def __init__(self, log: Log) -> None:
         super().__init__(log, DRIVE_COMMANDS, ("tau_ed", "p_ed"))

@@ -42,10 +42,13 @@ def find_scale(track: Track) -> Scale:
             track.engaged_speed = LATE_ENGAGEMENT
             gain = _gain(track, part, SMALLEST[kind] * effort / 8, effort)
         if gain <= 0:
+            unswitched = part == "engine" and "engine_on" not in track.map.commands
             raise InputError(
                 f'{track.map.path}, command.{port}: raising "{track.map.commands[port].name}" '
                 f"{'acts the wrong way' if gain else 'has no effect on the speed'}. "
                 f"Check that it commands the {part}, and whether it needs sign = -1 or another unit."
+                + " If the engine has a switch, add engine_on."
+                * unswitched
             )
         request = WORTH[part] / gain
         if kind == "u":

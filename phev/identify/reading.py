@@ -106,8 +106,8 @@ def _resampled(place: str, time: Floats, signals: dict[str, Floats]) -> Log:
     own_step = float(np.median(np.diff(time[np.isfinite(signals["v"])])))
     if own_step > LONGEST_STEP or time[-1] - time[0] > MAX_DURATION:
         raise InputError(
-            f"{place}: it lasts {time[-1] - time[0]:g} s in steps of {own_step:g} s. Give at most {MAX_DURATION:g} s in "
-            f'steps of at most {LONGEST_STEP:g} s, or if the time is in milliseconds, head it "time [ms]".'
+            f"{place}: it lasts {time[-1] - time[0]:g} s in steps of {own_step:g} s. Give at most {MAX_DURATION:g} s "
+            f'in steps of at most {LONGEST_STEP:g} s, or if the time is in milliseconds, head it "time [ms]".'
         )
     step = own_step * max(1, round(USEFUL_STEP / own_step))
     grid = time[0] + step * np.arange(int((time[-1] - time[0]) / step + 1e-6) + 1)

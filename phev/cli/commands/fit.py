@@ -1,5 +1,6 @@
 """`phev fit`"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -59,8 +60,8 @@ def fit(
         print_json(summary)
         return
     _show(summary)
-    plant = f" --plant {source}" if source.suffix.lower() == ".toml" else ""
-    say("", f"Wrote {out}. Then: phev run wltc_3b{plant} --vehicle {out}")
+    plant = ["--plant", str(source)] if source.suffix.lower() == ".toml" else []
+    say("", f"Wrote {out}. Then: {shlex.join(['phev', 'run', 'wltc_3b', *plant, '--vehicle', str(out)])}")
 
 
 def _show(summary: dict[str, Any]) -> None:
@@ -76,6 +77,9 @@ def _show(summary: dict[str, Any]) -> None:
         "",
         table([f"On {summary['held_out_s']:.0f} s not fitted", "RMS error", "Of the signal", "Median error"], errors),
     )
-    say("", "Not identified:", *(f"  - {path}: {why}" for path, why in summary["unidentified"].items()))
+    paths: dict[str, list[str]] = {}
+    for path, why in summary["unidentified"].items():
+        paths.setdefault(why, []).append(path)
+    say("", "Not identified:", *(f"  - {', '.join(alike)}: {why}" for why, alike in paths.items()))
     if summary["notes"]:
         say("", *summary["notes"])
