@@ -16,7 +16,7 @@ from supervisor import acting, ports, projection
 from supervisor.design import Design
 from supervisor.launching import trimmed_for_launch
 from supervisor.sensing import CREEP_SPEED, Past, Reading, demanded_force, read, sense
-from supervisor.situation import BAD_INPUT, SOLVE_FAILED, Command, Context, Strategy, as_vector, kernel
+from supervisor.situation import BAD_INPUT, SOLVE_FAILED, Command, Context, Strategy, as_vector, kernel, symbolic
 
 CLOCK_TOLERANCE = 1e-6
 """Of a sample. A step that starts this close before a sample opens it."""
@@ -60,10 +60,8 @@ class Shell(NamedTuple):
 
     @classmethod
     def symbols(cls, horizon: int) -> "Shell":
-        def record(kind: type[NamedTuple]) -> Expr:
-            return kind(*(ca.SX.sym(name) for name in kind._fields))  # type: ignore[call-overload]
-
-        return cls(record(Clock), record(Past), record(Command), record(References), ca.SX.sym("connected", horizon))
+        records = (symbolic(Clock), symbolic(Past), symbolic(Command), symbolic(References))
+        return cls(*records, ca.SX.sym("connected", horizon))
 
     @property
     def vector(self) -> Expr:
@@ -111,8 +109,8 @@ def _sample(context: Context, strategy: Strategy, shell: Shell, u: Expr, reading
     situation, connected = sense(context, reading, shell.past, shell.connected, shell.clock.sample, shell.clock.mode)
     sensing = kernel("sense", [shell.vector, u, context.p], [as_vector(situation), connected])
 
-    memory, answer = ca.SX.sym("memory", strategy.memory_size), ca.SX.sym("answer", len(Command._fields))
-    proposed, connected = Command(*ca.vertsplit(answer)), ca.SX.sym("connected", connected.numel())
+    memory, proposed = ca.SX.sym("memory", strategy.memory_size), symbolic(Command)
+    answer, connected = as_vector(proposed), ca.SX.sym("connected", connected.numel())
     solved = all_finite(ca.vertcat(memory, answer)) * (proposed.status < SOLVE_FAILED)
     status = ca.if_else(reading.sound, ca.if_else(solved, proposed.status, SOLVE_FAILED), BAD_INPUT)
     after = _act(context, shell._replace(connected=connected), reading, proposed._replace(status=status))
@@ -143,8 +141,8 @@ def _act(context: Context, shell: Shell, reading: Reading, command: Command) -> 
     if not context.design.split_only:
         command = acting.choose(reading.can_follow, acting.held_at_rest(context, command), command)
         v = (now.v + ca.fmax(command.v_plan, 0)) / 2
-    shares = (clip(share, 0, 1) for share in command[:5])
-    command = Command(*shares, ca.fmax(command.v_plan, 0), status, command.cost)  # type: ignore[call-arg]
+    shares = {name: clip(getattr(command, name), 0, 1) for name in ("u_ice", "u_fr", "u_em", "u_gen", "duty")}
+    command = command._replace(**shares, v_plan=ca.fmax(command.v_plan, 0), status=status)
 
     motoring = power_flow(vehicle, 0, v, Controls(0, command.u_fr, command.u_em, 0, 0))
     generating = power_flow(vehicle, 0, v, Controls(0, 0, 0, command.u_gen, 1))

@@ -11,7 +11,7 @@ from plant_fmu.components import body, engine
 from plant_fmu.flow import Controls, power_flow
 from plant_fmu.loops import call_if, repeat
 from supervisor.limits import launch_speed
-from supervisor.situation import Command, Context, as_vector, kernel
+from supervisor.situation import Command, Context, as_vector, kernel, symbolic
 
 SUBSTEPS = 10
 BISECTION_DOUBLINGS = 3
@@ -19,20 +19,17 @@ BISECTION_DOUBLINGS = 3
 
 def trimmed_for_launch(context: Context, answer: Expr, s: Expr, p: Expr) -> Expr:
     """A strategy's answer, as an MX vector, with `u_em` corrected if it runs the engine through a closing clutch."""
-    now, symbols = context.now, ca.SX.sym("command", len(Command._fields))
-    command, (go, low, high) = Command(*ca.vertsplit(symbols)), (ca.SX.sym(name) for name in ("go", "low", "high"))
-    carry, middle = ca.vertcat(go, low, high, symbols), (low + high) / 2
-    fast = _final_speed(context, command._replace(u_em=middle)) > command.v_plan
-    halved = as_vector(
-        [1, ca.if_else(fast, low, middle), ca.if_else(fast, middle, high), *command._replace(u_em=middle)]
-    )
-    bisect = repeat(kernel("bisect", [carry, context.s, context.p], [halved]), BISECTION_DOUBLINGS)
-    closing = (
-        (now.v < launch_speed(context.vehicle)) * (command.u_ice > 0) * (command.duty == 0) * (command.v_plan > now.v)
-    )
-    begin = kernel("launch", [symbols, context.s, context.p], [as_vector([closing, 0, now.max_em[0], symbols])])
-    start = begin(answer, s, p)
-    return call_if(start[0], bisect, [start, s, p])[3:]
+    now, command, (go, low, high) = context.now, symbolic(Command), ca.vertsplit(ca.SX.sym("bracket", 3))
+    tried = command._replace(u_em=(low + high) / 2)
+    too_fast = _final_speed(context, tried) > command.v_plan
+    bracket = ca.if_else(too_fast, ca.vertcat(low, tried.u_em), ca.vertcat(tried.u_em, high))
+    carry = as_vector([go, low, high, *command])
+    halve = kernel("halve", [carry, context.s, context.p], [as_vector([1, bracket, *tried])])
+
+    accelerates = (command.u_ice > 0) * (command.duty == 0) * (command.v_plan > now.v)
+    first = as_vector([accelerates * (now.v < launch_speed(context.vehicle)), 0, now.max_em[0], *command])
+    start = kernel("launch", [as_vector(command), context.s, context.p], [first])(answer, s, p)
+    return call_if(start[0], repeat(halve, BISECTION_DOUBLINGS), [start, s, p])[3:]
 
 
 def _final_speed(context: Context, command: Command) -> Expr:

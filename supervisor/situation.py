@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import casadi as ca
 
@@ -12,6 +12,7 @@ from plant_fmu.vehicle import Vehicle
 from supervisor.design import Design
 
 SOLVED, UNCONVERGED, SOLVE_FAILED, BAD_INPUT = range(4)
+Record = TypeVar("Record", bound=NamedTuple)
 
 
 class Situation(NamedTuple):
@@ -49,6 +50,11 @@ class Command(NamedTuple):
 
 def as_vector(record: Sequence[Expr]) -> Expr:
     return ca.densify(ca.vertcat(*record))
+
+
+def symbolic(kind: type[Record]) -> Record:
+    """A named tuple with a scalar symbol in each field."""
+    return kind._make(ca.SX.sym(name) for name in kind._fields)
 
 
 def kernel(name: str, arguments: Sequence[Expr], results: Sequence[Expr]) -> ca.Function:

@@ -8,7 +8,7 @@ import casadi as ca
 from plant_fmu.block import Expr
 from plant_fmu.loops import call_if, repeat
 from plant_fmu.maths import all_finite, clip
-from supervisor.situation import SOLVE_FAILED, SOLVED, UNCONVERGED, kernel
+from supervisor.situation import SOLVE_FAILED, SOLVED, UNCONVERGED, kernel, symbolic
 from supervisor.solvers.packing import flat, pack, symbols_like
 from supervisor.solvers.riccati import Iterate, QpStage, active_set_pass, first_iterate, stage_cost
 from supervisor.transcription import GENERATING, MOTORING
@@ -49,8 +49,7 @@ def sqp_solver(window: Window) -> Solver:
     """Each iteration linearises at the trial point, then either solves a QP there or halves the step that led there."""
     trial = window.unknowns
     rows, horizon = trial.shape
-    scalars = ca.vertsplit(ca.SX.sym("progress", 7))
-    at = Progress(*scalars[:3], trial, ca.SX.sym("base", rows, horizon), *scalars[3:])
+    at = symbolic(Progress)._replace(trial=trial, base=ca.SX.sym("base", rows, horizon))
 
     stages, constant = zip(*(_linearise(s, k == 0, at.damping) for k, s in enumerate(window.stages)), strict=True)
     first = first_iterate(stages)

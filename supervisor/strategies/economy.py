@@ -24,6 +24,8 @@ DRIVE_SHARES = (0.0, 0.12, 0.35, 1.0, -0.25, -0.6)
 """The splits that the first stage tries. The second refines the best one."""
 RAMP_WEIGHT = 1e-3
 """On the squared change of engine power, in kW. The midpoint misses the fuel that power swinging about it costs."""
+EASING_SPEED = 15.0
+"""In m/s. The faster the car, the more power a ripple in the reference takes, so the less tightly it is followed."""
 PERSISTENCE = 3.0
 """In s. Whatever running gains in the window's last interval, it is expected to go on gaining for this long."""
 
@@ -34,7 +36,8 @@ def parameters(design: Design) -> tuple[Variable, ...]:
 
 def window_problem(context: Context, factor: Expr, wheel_price: Expr) -> Problem:
     """Speed at the window's end and distance within it are worth the fuel that they take, so lagging saves nothing."""
-    vehicle, values = context.vehicle, context.values
+    vehicle, ease = context.vehicle, 1 + context.now.v / EASING_SPEED
+    speed_weight, ramp_weight = context.values["c_speed"] / ease, RAMP_WEIGHT * ease**2
 
     def midpoint_cost(start: State, middle: State, end: State, controls: Controls, interval: Interval) -> Cost:
         fuel = interval.engine_on * engine.fuel_power(vehicle, middle.p_ice, middle.speed)
@@ -42,7 +45,7 @@ def window_problem(context: Context, factor: Expr, wheel_price: Expr) -> Problem
         v_ref = (interval.v_ref_start + interval.v_ref_end) / 2
         resistance = body.road_load(vehicle.body, v_ref, interval.grade) + 2 * body.drag(vehicle.body, v_ref)
         progress = wheel_price * ca.fmax(resistance - interval.f_extra, 0) * (middle.v - v_ref)
-        return Cost(((RAMP_WEIGHT, (end.p_ice - start.p_ice) / KW),), (fuel + charge - progress) / KW)
+        return Cost(((ramp_weight, (end.p_ice - start.p_ice) / KW),), (fuel + charge - progress) / KW)
 
     def terminal(end: State) -> Cost:
         v_ref = context.now.v_ref[-1]
@@ -52,7 +55,7 @@ def window_problem(context: Context, factor: Expr, wheel_price: Expr) -> Problem
         vehicle=vehicle,
         h=context.h,
         soc_rate=battery.soc_rate,
-        integrand=lambda state, controls, v_ref: Cost(((values["c_speed"], state.v - v_ref),)),
+        integrand=lambda state, controls, v_ref: Cost(((speed_weight, state.v - v_ref),)),
         terminal=terminal,
         midpoint_cost=midpoint_cost,
         lag_weight=exact_lag_weight(vehicle.engine.lag, context.h),
