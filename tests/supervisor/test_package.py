@@ -1,4 +1,4 @@
-"""supervisord also imports as `supervisor`. Both can be installed together while no file of ours replaces one of theirs."""
+"""supervisord also imports as `supervisor`. Both install together while no file of ours replaces one of theirs."""
 
 import ast
 import pkgutil
@@ -6,9 +6,9 @@ from pathlib import Path
 
 import supervisor
 
-SUPERVISORD = """childutils compat confecho datatypes dispatchers events http http_client loggers medusa options pidproxy
-poller process rpcinterface scripts skel socket_manager states supervisorctl supervisord templating tests ui version web
-xmlrpc"""
+SUPERVISORD = """childutils compat confecho datatypes dispatchers events http http_client loggers medusa options
+pidproxy poller process rpcinterface scripts skel socket_manager states supervisorctl supervisord templating tests ui
+version web xmlrpc"""
 
 
 def test_no_module_shares_a_name_with_supervisords():
