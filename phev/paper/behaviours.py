@@ -89,8 +89,9 @@ def _graded_highway(run: Measures, flat: Measures) -> Iterator[Finding]:
     off = run.mean(~run.running, run.between(382.5))
     yield "Engine is mostly off on the descent", f"{off:.0%} of that time", off > 0.5
     yield _recovery("SOC returns to 0.6", run)
-    ours, level = (case.total(case.brake) / 1e3 for case in (run, flat))
-    yield "Friction braking costs more than on the flat", f"{ours:.2f} against {level:.2f} MJ", ours > level
+    braked, burnt = run.total(run.brake) - flat.total(flat.brake), run.total(run.fuel) - flat.total(flat.fuel)
+    measured = f"{braked / 1e3:+.2f} MJ braked for {burnt / 1e3:+.1f} MJ of fuel"
+    yield "Friction braking explains part of the extra fuel", measured, braked > 0.05 * burnt > 0
     efficiency = run.engine / np.maximum(run.fuel, 1e-9)
     share = run.mean(efficiency > (1 - ABOUT) * efficiency.max(), run.running)
     yield "Engine points are densest where it is efficient", f"{share:.0%} within 15% of the best", share > 0.5
@@ -113,7 +114,10 @@ def _us06(run: Measures) -> Iterator[Finding]:
     yield "Drive gives little in the middle", f"under 5 kW for {share:.0%} of 200 to 450 s", share > 0.5
     likeness = np.corrcoef(run.engine, run.v)[0, 1] if run.running.any() else 0
     yield "Engine power mimics the speed", f"correlation {likeness:.2f}", likeness > 0.5
-    yield _power("Engine dwells near 40 kW", run, run.engine, 200, 450, 40)
+    middle = run.between(200, 450)
+    share = run.mean(np.abs(run.engine / 40 - 1) <= ABOUT, middle)
+    measured = f"{share:.0%} of 200 to 450 s; mean {run.mean(run.engine, middle):.0f} kW"
+    yield "Engine dwells near 40 kW", measured, share > 0.5
 
 
 def _charge_from_14_to_21(run: Measures) -> float:

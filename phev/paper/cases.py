@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from phev.paper.behaviours import behaviours
-from phev.paper.scoring import problem_of, trace_cost
 from phev.paper.definitions import Case, all_cases
+from phev.paper.scoring import problem_of, trace_cost
 from phev.paper.whole_cycle import shapes_whole_cycle, solve_and_replay
 from phev.runs.folder import check_folder, publishing
 from phev.runs.result import PARTIAL_TRACE, Result, write_trace

@@ -7,17 +7,23 @@ from phev.report.formats import FIGURES, MISSING
 
 Summary = Mapping[str, Any]
 Table = tuple[list[str], list[list[str]]]
-_FIGURES = ("soc_min", "soc_end", "speed_error_rms_mps")
+_COLUMNS = {
+    "mpg_corrected": "Corrected (mpg)",
+    "soc_min": "Lowest SOC",
+    "soc_end": "Final SOC",
+    "speed_error_rms_mps": "RMS error (m/s)",
+}
 
 PROVENANCE = (
     "The built-in vehicle's road load is calibrated on the flat HWFET's 32 mpg alone. The sawtooth and the highway "
-    "grade's amplitude are reconstructions from the paper's text, so the sawtooth's mpg is no test of the model."
+    "grade's amplitude are reconstructions from the paper's text, so the sawtooth's mpg is no test of the model. "
+    "Corrected mpg allows for the change in SOC. Cost is the paper's index along the plant's trace."
 )
 
 
 def cases_table(summaries: Sequence[Summary]) -> Table:
     """Its first two columns are text."""
-    headers = ["Case", "Basis", "Paper (mpg)", "Ours (mpg)", "Difference", *(FIGURES[k].heading for k in _FIGURES)]
+    headers = ["Case", "Basis", "Paper (mpg)", "Ours (mpg)", "Difference", *_COLUMNS.values(), "Cost"]
     rows = [
         [
             case["case"],
@@ -25,12 +31,12 @@ def cases_table(summaries: Sequence[Summary]) -> Table:
             f"{case['paper_mpg']:.1f}",
             FIGURES["mpg"].number(case["mpg"]),
             f"{case['mpg'] / case['paper_mpg'] - 1:+z.1%}" if case["mpg"] else MISSING,
-            *(FIGURES[key].number(case[key]) for key in _FIGURES),
+            *(FIGURES[key].number(case[key]) for key in _COLUMNS),
             f"{case['cost']:,.0f}",
         ]
         for case in summaries
     ]
-    return [*headers, "Cost"], rows
+    return headers, rows
 
 
 def behaviours_table(summaries: Sequence[Summary]) -> Table:

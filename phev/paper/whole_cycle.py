@@ -24,7 +24,7 @@ from plant_fmu.errors import InputError
 from supervisor.transcription import State
 from supervisor.whole_cycle import replay
 from supervisor.whole_cycle.plan import plan_trip
-from supervisor.whole_cycle.programme import Trip
+from supervisor.whole_cycle.schedule import Trip
 
 MAX_INTERVALS = 40_000
 REPLAY_STEP = 0.1

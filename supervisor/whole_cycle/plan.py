@@ -12,7 +12,8 @@ from supervisor import projection
 from supervisor.design import Design
 from supervisor.indices import paper_problem
 from supervisor.transcription import GENERATING, MOTORING, Problem, State
-from supervisor.whole_cycle.programme import Floats, Programme, Trip
+from supervisor.whole_cycle.programme import Programme
+from supervisor.whole_cycle.schedule import Floats, Trip
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def plan_trip(
     return Plan(
         states=State.from_scaled(np.hstack([trip.start.scaled().full(), switched.x])),
         controls=programme.controls(switched),
-        engagement=programme.engagement,
+        engagement=programme.intervals.engagement,
         embedded_mode=controls.mode,
         embedded_cost=embedded.cost,
         switched_cost=switched.cost,

@@ -4,22 +4,18 @@ One interval's function is mapped along the trip and the KKT matrix is banded, s
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 
 from plant_fmu.block import Expr
-from plant_fmu.components import battery, body, engine
+from plant_fmu.components import battery
 from plant_fmu.errors import RunError
 from plant_fmu.flow import Controls, power_flow
 from plant_fmu.maths import clip
 from supervisor.projection import settle_tie
 from supervisor.solvers.ipopt import QUIET, ZERO
-from supervisor.split import drive_reach
 from supervisor.transcription import (
-    FREE,
     IDLE_MODE,
     Interval,
     Problem,
@@ -28,23 +24,10 @@ from supervisor.transcription import (
     controls_of,
     upper_bounds,
 )
+from supervisor.whole_cycle.schedule import Floats, Trip, schedule
 from supervisor.window import STATES, drive_use
 
-Floats = NDArray[np.float64]
 OPTIONS = {"ipopt.tol": 1e-6, "ipopt.max_iter": 500}
-ENGAGEMENT_POINTS = 10
-
-
-class Trip(NamedTuple):
-    """What is given, one sample apart."""
-
-    start: State
-    v_ref: Floats
-    """At both ends of each interval."""
-    grade: Floats
-    """In the middle of each interval."""
-    soc_min: float
-    soc_max: float
 
 
 @dataclass(frozen=True)
@@ -65,7 +48,7 @@ class Programme:
     def __init__(self, problem: Problem, trip: Trip) -> None:
         self.problem, self.trip, self.size = problem, trip, len(trip.grade)
         self._start = trip.start.scaled().full()
-        self.engagement = _engagement(problem, trip)
+        self.intervals = schedule(problem.vehicle, trip, problem.h)
         self._stage, self._upper, self._controls, self._settled = _interval_functions(problem)
         unknowns = ca.MX.sym("unknowns", STATES + problem.control_count, self.size)
         duty = ca.MX.sym("duty", self.size)
@@ -115,8 +98,7 @@ class Programme:
         return Controls(*self._controls(solution.w, self._given(solution.duty)).full())
 
     def _given(self, duty: Expr) -> Expr:
-        trip = self.trip
-        return ca.horzcat(trip.v_ref[:-1], trip.v_ref[1:], trip.grade, self.engagement, duty).T
+        return ca.horzcat(*self.intervals._replace(duty=duty)).T
 
     def _starts(self, x: Expr) -> Expr:
         return ca.horzcat(self._start, x)[:, :-1]
@@ -130,28 +112,14 @@ class Programme:
         x[State._fields.index("v")] = self.trip.v_ref[1:]
         w = np.zeros((self.problem.control_count, self.size))
         w[IDLE_MODE:] = 0.5
-        return Solution(x, w, np.full(self.size, FREE), np.inf)
-
-
-def _engagement(problem: Problem, trip: Trip) -> Floats:
-    """The clutch's mean engagement in each interval, for a car that is on its reference once the drive has launched it.
-
-    As in a window it is fixed beforehand, since it rises so steeply with speed that the defect would have several roots.
-    """
-    vehicle, speeds = problem.vehicle, [trip.start.v]
-    launching = (drive_reach(vehicle, 0.0)[0] - body.road_load(vehicle.body, 0.0, trip.grade)) / vehicle.body.mass
-    for v_ref, gain in zip(trip.v_ref[1:], problem.h * np.maximum(launching, 0), strict=True):
-        speeds.append(v_ref if speeds[-1] > vehicle.cvt.engage_speed else min(v_ref, speeds[-1] + gain))
-    points = (np.arange(ENGAGEMENT_POINTS)[:, None] + 0.5) / ENGAGEMENT_POINTS
-    return engine.engagement(vehicle.cvt, speeds[:-1] + points * np.diff(speeds)).mean(axis=0)
+        return Solution(x, w, self.intervals.duty, np.inf)
 
 
 def _interval_functions(problem: Problem) -> tuple[ca.Function, ca.Function, ca.Function, ca.Function]:
     """One interval's constraints and cost, its controls' upper bounds, its controls, and those with ties settled."""
     x_start, x_end = ca.SX.sym("x_start", STATES), ca.SX.sym("x_end", STATES)
-    w, given = ca.SX.sym("w", problem.control_count), ca.SX.sym("given", 5)
-    v_ref_start, v_ref_end, grade, engagement, duty = ca.vertsplit(given)
-    interval = Interval(v_ref_start, v_ref_end, grade, engine_on=engagement > 0, duty=duty, engagement=engagement)
+    w, given = ca.SX.sym("w", problem.control_count), ca.SX.sym("given", len(Interval._fields))
+    interval = Interval(*ca.vertsplit(given))
     defect, cost = collocate(problem, x_start, x_end, w, interval)
     controls = controls_of(problem, w, interval)
     constraints = ca.vertcat(defect, drive_use(w), _pack_use(problem, (x_start + x_end) / 2, controls))
