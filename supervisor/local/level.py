@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import casadi as ca
 
-from plant_fmu.block import Block, Expr
+from plant_fmu.block import Block, Expr, starts
 from plant_fmu.vehicle import Vehicle
 from supervisor.block import Clock
 from supervisor.local.loop import local_functions
@@ -16,10 +16,14 @@ from supervisor.local.ports import Ports, Tie
 from supervisor.sensing import Past
 
 _IMPULSE = len(Clock._fields) + Past._fields.index("impulse")
+FIRMER_TUNING = {"soc_gain": 4.0}
+"""A fitted model misprices the battery, and knows no accessories, so the SOC needs more feedback than on our plant."""
 
 
 def local_level(inner: Block, vehicle: Vehicle, measures: Sequence[Tie], orders: Sequence[Tie]) -> Block:
     """The supervisor `inner`, reading `measures` and giving `orders` in the vehicle's names, units and types."""
+    known = starts(inner.parameters)
+    inner = inner.with_starts({name: value for name, value in FIRMER_TUNING.items() if name in known})
     ports = Ports(inner, measures, orders)
     before, after = local_functions(ports, vehicle)
     inner_size, local_size = inner.initial.numel_out(0), after.numel_out(0)

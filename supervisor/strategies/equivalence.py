@@ -33,8 +33,8 @@ MAX_ADAPTATION = 0.3
 """These three are changes of the factor's logarithm."""
 URGENCY = 20.0
 """The factor adapts this much faster to the stiff feedback, which shows that the vehicle is not as modelled."""
-RECOVERED_SHARE = 0.3
-"""Of the kinetic energy, counted as charge already: the next stop will return about that much."""
+RECOVERED_SHARE = 0.467
+"""Of the kinetic energy: about what the next stop will bring to the drive. Its charge is counted already."""
 RESERVE_WIDTH = 0.005
 """The factor grows by `e` for each such step of SOC into the launch reserve."""
 
@@ -56,8 +56,9 @@ def equivalence_factor(context: Context, adapted: Expr, planned: Expr) -> tuple[
     if context.design.route:
         error, base = planned[0] - now.soc, planned[1]
     else:
-        recoverable = RECOVERED_SHARE * body.kinetic_energy(vehicle.body, now.v) / vehicle.battery.energy
-        error = values["soc_nominal"] - now.soc - ca.fmin(recoverable, values["soc_band"])
+        recoverable = RECOVERED_SHARE * charging_yield * body.kinetic_energy(vehicle.body, now.v)
+        most = (values["soc_nominal"] - values["soc_min"]) / 2
+        error = values["soc_nominal"] - now.soc - ca.fmin(recoverable / vehicle.battery.energy, most)
         derived = wheel_price(vehicle) * motoring_yield / (motoring_yield * charging_yield) ** CHARGING_WEIGHT
         base = ca.if_else(values["equivalence"] > 0, values["equivalence"], derived)
     soft, stiff = values["soc_gain"] * error, BAND_FEEDBACK * (error / values["soc_band"]) ** 5
