@@ -58,5 +58,5 @@ def held_at_rest(context: Context, command: Command) -> Command:
     vehicle, now = context.vehicle, context.now
     force = ca.fabs(body.climbing(vehicle.body, now.grade)) + HOLDING_DECELERATION * vehicle.body.mass
     u_fr = ca.fmin(force / vehicle.body.brake_force, 1)
-    holding = command._replace(u_ice=0, u_fr=u_fr, u_em=0, u_gen=0, v_plan=0)
+    holding = command._replace(u_ice=0, u_fr=u_fr, u_em=0, u_gen=0, duty=command.duty > 0.5, v_plan=0)
     return choose(ca.logic_and(now.v < STOPPED_SPEED, now.v_ref[1] < 1e-3), holding, command)
