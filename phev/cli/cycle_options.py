@@ -17,7 +17,7 @@ _FLAGS: dict[str, tuple[type, str, str]] = {
     "time_unit": (str, "UNIT", "s, ms, us, ns, min, h or d."),
     "time_step": (float, "SECONDS", "The time between rows, for a file with no time column."),
     "grade_column": (str, "NAME", "The grade or elevation column, or none for a flat road."),
-    "grade_unit": (str, "UNIT", "fraction, percent, deg or rad; m or ft for an elevation."),
+    "grade_unit": (str, "UNIT", "fraction, percent, permille, deg or rad; m or ft for an elevation."),
     "table": (str, "NAME", "The sheet, variable or table, in a file that holds several."),
     "trip": (int, "NUMBER", "The trip, from 1, in a file whose time starts again."),
     "decimal": (str, "MARK", "The decimal mark: point or comma."),

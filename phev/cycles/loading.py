@@ -14,6 +14,7 @@ from plant_fmu.errors import InputError, suggest
 
 _DATA = Path(__file__).parent / "data"
 BUILT_IN = tuple(sorted(path.stem for path in _DATA.glob("*.csv")))
+_NOTES = {"sawtooth": ("The sawtooth is a reconstruction from the paper's text, which gives no figures for it.",)}
 
 
 def load_cycle(
@@ -84,7 +85,8 @@ def is_built_in(name: str) -> bool:
 
 def _built_in(name: str) -> Cycle:
     time, speed, *grade = np.loadtxt(_DATA / f"{name}.csv", delimiter=",", skiprows=1, unpack=True)
-    return Cycle(name=name, time=time, speed=speed, grade=np.arctan(grade[0]) if grade else 0.0, arguments=(name,))
+    angle = np.arctan(grade[0]) if grade else 0.0
+    return Cycle(name=name, time=time, speed=speed, grade=angle, notes=_NOTES.get(name, ()), arguments=(name,))
 
 
 def _from_file(path: Path, reading: Reading) -> Cycle:

@@ -79,6 +79,8 @@ def draw(study: StudyFile, plot: Plot, runs: Sequence[Run], groups: Groups) -> d
         "xaxis": {"title": {"text": escape(across.heading)}},
         "yaxis": {"title": {"text": up.heading}},
         "shapes": shapes,
+        "modebar": {"orientation": "v"},
+        "margin": {"r": 36},
         "showlegend": True,
         "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
     }
