@@ -55,7 +55,7 @@ class Prius:
         }
 
     def drive_alone(self, speeds: list[float]) -> dict[str, list[float]]:
-        """Under its own controller. FASTSim repeats the cycle, in search of the SOC at which the charge is sustained."""
+        """Under its own controller. FASTSim repeats the cycle, in search of a SOC that it can sustain."""
         drive = simdrive.SimDrive(_trace(speeds), self.vehicle)
         drive.sim_drive()
         fuel = np.cumsum(drive.fs_kw_out_ach) / HEATING_VALUE

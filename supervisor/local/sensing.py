@@ -6,14 +6,16 @@ from math import inf
 
 from plant_fmu.block import Expr
 from plant_fmu.components import engine
-from plant_fmu.maths import clip, fmax, where
+from plant_fmu.maths import clip, fmax, fmin, where
 from plant_fmu.parameters import with_parameters
 from plant_fmu.vehicle import Vehicle
 
 RATIO_SPEED = 0.3
 """In m/s. Well below this, the quotient of two speeds is noise, and the drive's last ratio is kept."""
 RATIO_RANGE = (1e-3, 8.0)
-"""Of the vehicle file's ratio. The top bounds a drive that turns ahead of a slipping clutch."""
+"""Of the vehicle file's ratio."""
+SLIP_SPEED = 2.0
+"""In m/s. A drive that turns with the engine below this road speed is ahead of a slipping clutch, not in a low gear."""
 CRANKING = 0.7
 """Of the idle speed. A slower engine is stopped or starting, and its speed is not the one at which it will pull."""
 
@@ -36,12 +38,13 @@ class Sensed:
 def sense(vehicle: Vehicle, measured: Mapping[str, Expr], last_ratio: Expr, p_ice_expected: Expr) -> Sensed:
     """`p_ice_expected` is the engine's command after the model's lag."""
     v = fmax(measured["v"], 0.0)
-    ratio = vehicle.drive.ratio
+    ratio, cranking = vehicle.drive.ratio, CRANKING * vehicle.cvt.min_speed(0.0)
     if "w_ed" in measured:
-        seen = (measured["w_ed"] * v + last_ratio * RATIO_SPEED**2) / (v * v + RATIO_SPEED**2)
+        w_ed = measured["w_ed"]
+        seen = (w_ed * v + last_ratio * RATIO_SPEED**2) / (v * v + RATIO_SPEED**2)
+        seen = where(w_ed > cranking, fmin(seen, fmax(ratio, w_ed / SLIP_SPEED)), seen)
         ratio = clip(seen, *(share * ratio for share in RATIO_RANGE))
 
-    cranking = CRANKING * vehicle.cvt.min_speed(0.0)
     p_ice_expected *= measured.get("engine_running", measured.get("w_ice", inf) > cranking)
     w_model = engine.engine_speed(vehicle, fmax(measured.get("p_ice", p_ice_expected), 0.0), v)
     w_shaft = measured.get("w_ice", w_model)

@@ -17,5 +17,5 @@ def test_our_split_burns_no_more_than_fastsims_own_on_each_cycle(tmp_path):
         (fuel, charge, starts, error), theirs = rows[cycle, "phev"], rows[cycle, "FASTSim"]
         assert 0.85 * theirs[0] < fuel <= theirs[0]
         assert abs(charge) < 0.1
-        assert starts <= 1.2 * theirs[2]
+        assert starts <= theirs[2]
         assert error <= theirs[3] + 0.2

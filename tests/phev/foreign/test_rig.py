@@ -67,21 +67,26 @@ def test_each_kind_of_command_holds_launches_and_stops_on_a_hill(car, fitted, tr
         assert not v[(time > start) & (time < end)].any()
 
 
-def test_measurements_that_the_map_lacks_are_estimated(car, fitted, trip):
-    blind = rewritten(car("Van"), lambda text: re.sub(r"(?m)^(w_ice|w_ed|tau_ice|fuel_rate) =.*", "", text))
-    result = phev.run(trip(*TOWN), plant=blind, vehicle=fitted("Van"))
+def without(ports, path):
+    return rewritten(path, lambda text: re.sub(rf"(?m)^({ports}) =.*", "", text))
+
+
+def test_speed_and_soc_are_enough_to_drive_by(car, fitted, trip):
+    result = phev.run(trip(*TOWN), plant=without("w_ice|w_ed|tau_ice|fuel_rate", car("Van")), vehicle=fitted("Van"))
     assert result.summary["speed_error_rms_mps"] < 0.2
     assert result.summary["fuel_kg"] is None
     assert any("Estimated" in warning and "engine's power" in warning for warning in result.summary["warnings"])
 
-    trace, truth = result.trace, []
+
+def test_the_engines_power_is_estimated_where_it_is_not_measured(car, fitted, trip):
+    trace, truth = phev.run(trip(*TOWN), plant=without("tau_ice", car("Van")), vehicle=fitted("Van")).trace, []
     with drive(load_map(car("Van"))) as replay:
         for row in range(1, trace["time"].size):
             now = replay.measure()
             truth.append(now["tau_ice"] * now["w_ice"])
             replay.advance({port: values[row] for port, values in trace.items()})
-    assert np.corrcoef(trace["p_ice"][1:], truth)[0, 1] > 0.9
-    assert trace["p_ice"].sum() == pytest.approx(sum(truth), rel=0.25)
+    assert np.corrcoef(trace["p_ice"][1:], truth)[0, 1] > 0.95
+    assert trace["p_ice"].sum() == pytest.approx(sum(truth), rel=0.1)
 
 
 def test_steps_as_long_as_a_sample_stay_stable(car, fitted, trip):

@@ -51,6 +51,11 @@ def test_a_launch_has_torque_at_no_speed():
     assert sent["tau_ed_ref"] * CAR.drive.ratio * CAR.coupling.drive_efficiency == pytest.approx(1900)
 
 
+def test_a_motor_that_idles_ahead_of_a_slipping_clutch_is_not_taken_to_be_in_a_very_low_gear():
+    sent = orders(1900.0, measured={"v": 0.3, "w_ed": 84.0})
+    assert 40 < sent["tau_ed_ref"] < 50  # as in a first gear that meets the idle speed at about 2 m/s
+
+
 @pytest.mark.parametrize("grade", [-0.3, 0.3])
 def test_only_the_brakes_hold_a_car_at_rest(grade):
     sent = orders(500.0, measured={"v": 0.0}, holding=1, grade=grade)
