@@ -50,6 +50,10 @@ def sample(column: Column) -> list[str]:
     return [cell for cell in filled[:: 1 + len(filled) // 200].tolist() if not is_missing(cell)]
 
 
+def has_values(column: Column) -> bool:
+    return column.cells.dtype.kind == "f" or any(map(is_value, sample(column)))
+
+
 def cell_unit(column: Column) -> str:
     """The text that follows the numbers, as in `48 km/h`."""
     return next((match[4] for match in map(_number, sample(column)) if match and match[4]), "")

@@ -76,7 +76,7 @@ ELEVATION = Quantity(
     _words("elevation elev ele altitude alt height höhe hoehe altitud altura altitudine hoogte высота 海拔 標高"),
     units.HEIGHT,
     _ANY | _words("road above sea level msl wgs 84"),
-    _NONE | _words("gain loss change ride geoid aux"),
+    _NONE | _words("gain loss change ride geoid aux volt voltage current load duty"),
 )
 DISTANCE = Quantity(
     _words("distance dist odometer odo strecke distancia"),

@@ -5,20 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from phev.cycles import sampling
+from phev.cycles.cells import has_values
 from phev.cycles.cycle import MAX_DURATION, MAX_SPEED, Cycle, Floats
 from phev.cycles.elevation import SMOOTHING, STEEPEST, grade_along
+from phev.cycles.plausibility import doubts, is_jagged
 from phev.cycles.reading import Reading
 from phev.cycles.signals.grade import Road, find_road
 from phev.cycles.signals.order import trip_rows
 from phev.cycles.signals.speed import Speed, could_be_speed, read_speed, settled, speed_candidates
 from phev.cycles.signals.time import find_time
 from phev.cycles.signals.track import Track, find_track
-from phev.cycles.table import Table, counted, listed
+from phev.cycles.table import Column, Table, counted, listed
 from phev.cycles.units import Unit
 from plant_fmu.errors import InputError
-
-_ROAD_SPEED, _ROAD_ACCELERATION = 65.0, 10.0
-"""In m/s and m/s²."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,8 @@ class _Recording:
     speed: Floats
     unit: Unit | None
     track: Track | None
+    obscure: list[Column]
+    """The unused columns whose headings say nothing."""
 
 
 def interpret(table: Table, name: str, reading: Reading) -> Cycle:
@@ -43,7 +44,7 @@ def interpret(table: Table, name: str, reading: Reading) -> Cycle:
 
     road = find_road(table, reading, recording.unit)
     grade = _grade(road, recording, parked, time, speed, notes) if road else np.zeros(time.size)
-    notes.insert(2, f"Grade: {road.how}." if road else "Grade: none, so the road is flat.")
+    notes.insert(2, f"Grade: {road.how}." if road else _flat(recording.obscure, reading))
 
     if reading.max_stop:
         recorded, time = np.ptp(time), sampling.shortened_stops(time, speed, reading.max_stop)
@@ -53,25 +54,12 @@ def interpret(table: Table, name: str, reading: Reading) -> Cycle:
             f"{table.place}: it lasts {np.ptp(time) / 86400:.4g} days, over the limit of {MAX_DURATION / 86400:g}. "
             "Check the time's unit, save a shorter trip, or add --max-stop to shorten its stops."
         )
-    return Cycle(name=name, time=time, speed=speed, grade=grade, notes=(*notes, *table.notes, *_doubts(time, speed)))
+    return Cycle(name=name, time=time, speed=speed, grade=grade, notes=(*notes, *table.notes, *doubts(time, speed)))
 
 
-def _doubts(time: Floats, speed: Floats) -> list[str]:
-    """What no road car does, and so may be a wrong unit in the file."""
-    doubts = []
-    if speed.max() > _ROAD_SPEED:
-        doubts.append(f"Check the speed's unit: the top speed is {3.6 * speed.max():.0f} km/h.")
-    change = _change_in_a_second(time, speed)
-    if change.max() > _ROAD_ACCELERATION:
-        doubts.append(
-            f"Check the file near {time[change.argmax()] - time[0]:.0f} s: "
-            f"the speed changes by {change.max():.0f} m/s in a second."
-        )
-    return doubts
-
-
-def _change_in_a_second(time: Floats, speed: Floats) -> Floats:
-    return np.abs(np.interp(time + 1, time, speed) - speed)
+def _flat(obscure: list[Column], reading: Reading) -> str:
+    hint = f" If it is in column {listed(obscure)}, add --grade-column." if obscure and not reading.grade_column else ""
+    return f"Grade: none, so the road is flat.{hint}"
 
 
 def _recording(table: Table, reading: Reading, notes: list[str]) -> _Recording:
@@ -101,12 +89,12 @@ def _recording(table: Table, reading: Reading, notes: list[str]) -> _Recording:
                 f"{table.place}: {track.source} jump at {track.time[speed.argmax()]:g} s, faster than "
                 f"{MAX_SPEED:g} m/s. Remove the stray rows."
             )
-        if np.mean(_change_in_a_second(track.time, speed) > _ROAD_ACCELERATION) > 0.05:
+        if is_jagged(track.time, speed):
             raise InputError(
                 f"{table.place}: the distance by {track.source} is too coarse to give a speed. "
                 "Save it with more digits, or add a speed column."
             )
-        return _Recording(row_time, track.time, speed, None, track)
+        return _Recording(row_time, track.time, speed, None, track, [])
     if not speeds:
         way_out = f"Add --column with one of {listed(others)}" if others else "Add one, such as speed_kmh"
         raise InputError(f"{table.place}: no column is named as a speed. {way_out}.")
@@ -116,7 +104,10 @@ def _recording(table: Table, reading: Reading, notes: list[str]) -> _Recording:
         notes.append(
             f"Left out {counted(missing.size, 'row')} with no time or no speed, from {table.line_word} {missing[0]}."
         )
-    return _Recording(row_time, *_samples(table, chosen, row_time, notes), chosen.unit, track)
+    obscure = [
+        column for column in others if column is not chosen.column and len(column.name) <= 1 and has_values(column)
+    ]
+    return _Recording(row_time, *_samples(table, chosen, row_time, notes), chosen.unit, track, obscure)
 
 
 def _samples(table: Table, speed: Speed, row_time: Floats, notes: list[str]) -> tuple[Floats, Floats]:

@@ -91,6 +91,7 @@ def parking_gaps(
         if track:
             moved = track.between(time[:-1], time[1:]) > np.maximum(mean / 2, 4 * STANDING) * steps
             known = (time[:-1] >= track.time[0]) & (time[1:] <= track.time[-1])
+            known &= _is_live(track, time, speed)
             driven = np.where(known, moved & (steps <= _LONGEST_TUNNEL), driven)
         if speed.size < 50 and not is_dense(time):  # a cruise in a typed profile
             gaps &= speed[1:] != speed[:-1]
@@ -107,6 +108,14 @@ def parking_gaps(
                 f"The longest is {steps[longest]:.0f} s, from {time[longest] - time[0]:.0f} s. {option}."
             )
     return gaps & ~driven, notes
+
+
+def _is_live(track: Track, time: Floats, speed: Floats) -> np.ndarray:
+    """For each step, whether the track kept up with the speeds just before it. A sleeping phone repeats its fix."""
+    steps = np.diff(time)
+    recorded = np.append(0, np.cumsum(np.where(steps <= longest_step(time), steps * (speed[1:] + speed[:-1]) / 2, 0)))
+    expected = recorded[:-1] - np.interp(time[:-1] - 30, time, recorded)
+    return track.between(time[:-1] - 30, time[:-1]) >= expected / 2 - 10
 
 
 def with_stops(time: Floats, speed: Floats, parked: np.ndarray) -> tuple[Floats, Floats]:

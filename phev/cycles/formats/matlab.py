@@ -35,6 +35,10 @@ def read_matlab(place: str, data: bytes) -> list[Table]:
             vectors[len(array)].append((name, array))
         else:
             tables.append(_matrix_table(place, name, array.T if len(array) >= array.shape[1] else array))
+    if not (tables or vectors):
+        raise InputError(
+            f"{place}: it has no numeric arrays. Save the times and speeds as vectors, not as a timeseries or table."
+        )
     return tables + [numeric_table(place, group, name=group[0][0]) for group in vectors.values()]
 
 

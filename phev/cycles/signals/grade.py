@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phev.cycles import units
-from phev.cycles.cells import numbers
+from phev.cycles.cells import has_values, numbers
 from phev.cycles.cycle import MAX_GRADE, Floats
 from phev.cycles.headings import ELEVATION, GRADE, Match, Quantity, match
 from phev.cycles.reading import Reading
@@ -40,8 +40,15 @@ def find_road(table: Table, reading: Reading, speed_unit: Unit | None) -> Road |
         return _read(table, column, quantity, reading, speed_unit)
     for quantity in quantities:
         for level in (Match.CERTAIN, Match.POSSIBLE):
-            columns = [c for c in matching(table, quantity, level) if (np.abs(_values(table, c, reading)) > 0).any()]
-            columns = [column for column in columns if own_unit(table, column, quantity)] or columns
+            named = [column for column in matching(table, quantity, level) if has_values(column)]
+            filled = [column for column in named if (np.abs(_values(table, column, reading)) > 0).any()]
+            columns = [column for column in filled if own_unit(table, column, quantity)]
+            if filled and not columns and level == Match.POSSIBLE and not reading.grade_unit:
+                raise InputError(
+                    f"{table.place}, {filled[0]}: it may give the grade, but has no unit. "
+                    f"Add --grade-column and --grade-unit, {_FLAT}."
+                )
+            columns = columns or filled
             if len(columns) == 1 or (columns and level == Match.CERTAIN and quantity is ELEVATION):
                 return _read(table, columns[0], quantity, reading, speed_unit)
             if columns:

@@ -15,7 +15,8 @@ def trip_rows(table: Table, time: Time, usable: np.ndarray | np.bool_, trip: int
     if steps.size >= 10 and (steps <= 0).all() and steps.any():
         rows, steps = rows[::-1], -steps[::-1]
         notes.append("The rows run from the latest to the earliest, and were reversed.")
-    starts = 1 + np.flatnonzero(steps < -(JITTER if time.absolute else 0))
+    is_logged = time.absolute or any(column.rows is not None for column in table.columns)
+    starts = 1 + np.flatnonzero(steps < -(JITTER if is_logged else 0))
     if trip is None and starts.size:
         raise InputError(
             f"{table.at(int(rows[starts[0]]), time.column)}: the time goes back by {-steps[starts[0] - 1]:g} s. "

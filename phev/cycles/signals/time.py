@@ -1,24 +1,19 @@
-"""Which column is the time, and in which unit."""
+"""Which column is the time."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from phev.cycles import units
 from phev.cycles.cells import is_stamp, numbers, punctuated, sample
 from phev.cycles.cycle import Floats
 from phev.cycles.headings import DATE, DISTANCE, TIME, Match, match, stated_unit
 from phev.cycles.reading import Reading
 from phev.cycles.signals.choosing import agreed_unit, matching, own_unit
+from phev.cycles.signals.time_units import UNITS, evident_unit, is_packed_clock, is_unix, last_field, unpacked
 from phev.cycles.table import Column, Table, listed
-from phev.cycles.units import Unit
 from plant_fmu.errors import InputError
 
-_UNITS = {unit.name: unit for unit in units.TIME}
-_EPOCH = (6e8, 4.2e9)
-"""Unix times from 1989 to 2103, in s."""
 JITTER = 5.0
 """In s. A logger's clock may be set back by this much."""
 
@@ -128,85 +123,21 @@ def _read(table: Table, column: Column, reading: Reading, speed: Floats | None) 
         values, sure = seconds(table, column, next(dates, None))
         if sure:
             return Time(values, column, f"{column}, as clock times", absolute=True)
-        unit = reading.time_unit or _last_field(place, column, values)
+        unit = reading.time_unit or last_field(place, column, values)
     else:
         values = numbers(table, column, reading.decimal)
         unit = agreed_unit(place, "--time-unit", reading.time_unit, own_unit(table, column, TIME))
     present = values[np.isfinite(values)]
     if present.size < 2 or np.ptp(present) == 0:
         raise InputError(f"{place}: it has fewer than two different times. Give a longer trip, or add --time-step.")
-    if unit and not _is_unix(present, unit):
+    if unit and not is_unix(present, unit):
         return Time((values - present[0]) * unit.factor, column, f"{column}, in {unit.name}")
-    if unit is None and _is_packed_clock(present):
-        return Time(_unpacked(values), column, f"{column}, as hhmmss", absolute=True)
-    for tick in [unit] if unit else [_UNITS[name] for name in ("s", "ms", "us", "ns")]:
-        if _is_unix(present, tick):
+    if unit is None and is_packed_clock(present):
+        return Time(unpacked(values), column, f"{column}, as hhmmss", absolute=True)
+    for tick in [unit] if unit else [UNITS[name] for name in ("s", "ms", "us", "ns")]:
+        if is_unix(present, tick):
             seconds_since = (np.where(values == 0, np.nan, values) - np.median(present)) * tick.factor
             return Time(seconds_since, column, f"{column}, as Unix time in {tick.name}", absolute=True)
-    unit = _evident_unit(place, values, speed)
+    unit = evident_unit(place, values, speed)
     how = f"{column}, in {unit.name} (not stated, but no other unit fits the trip)"
     return Time((values - present[0]) * unit.factor, column, how)
-
-
-def _last_field(place: str, column: Column, values: Floats) -> Unit | None:
-    """What `12:30` ends in. None for a stopwatch, which starts near zero or passes 24."""
-    if form := re.search(r"\b(h+:m+|m+:s+)\b(?!:)", column.name, re.IGNORECASE):
-        return _UNITS["min" if form[1][0] in "hH" else "s"]
-    if values[np.isfinite(values)][0] >= 60 and np.nanmax(values) < 25 * 60:
-        raise InputError(
-            f'{place}: "{sample(column)[0]}" could be hours and minutes, or minutes and seconds. '
-            "Add --time-unit min or s, for its last field."
-        )
-    return None
-
-
-def _is_unix(values: Floats, unit: Unit) -> bool:
-    return bool(_EPOCH[0] < np.median(values) * unit.factor < _EPOCH[1])
-
-
-def _unpacked(values: Floats) -> Floats:
-    seconds = 3600 * (values // 10_000 % 100) + 60 * (values // 100 % 100) + values % 100
-    return seconds + 86400 * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -86000)
-
-
-def _is_packed_clock(values: Floats) -> bool:
-    """GPS receivers write 10:23:59 as 102359, and follow it with 102400."""
-    new_minute = np.diff(values // 100) != 0
-    if not (new_minute.any() and (values % 100 < 60).all() and (values // 100 % 100 < 60).all()):
-        return False
-    steps = np.diff(_unpacked(values))
-    return bool(np.median(steps) < 10 and 0 < np.median(steps[new_minute]) <= max(1, 2 * np.median(steps)))
-
-
-def _evident_unit(place: str, values: Floats, speed: Floats | None) -> Unit:
-    """The unit in which the car gathers speed as cars do. The units lie a factor of 60 or more apart."""
-    steps = np.abs(np.diff(values[np.isfinite(values)]))
-    step = float(np.median(steps[steps > 0]))
-    passages = np.empty(0) if speed is None else _passage_times(values, speed)
-    rise = float(np.median(passages)) if passages.any() else None
-    quickest = 1.5 if passages.size >= 4 else 0.5  # a typed profile may have a step or two
-    if rise is None:
-        if 0.005 <= step <= 15 or steps.size < 20:
-            return _UNITS["s"]
-    elif quickest <= rise <= 400 or (rise > 400 and steps.size < 20 and step < 1000):
-        return _UNITS["s"]
-    elif 1000 <= rise <= 40_000 and 5 <= step <= 2000:
-        return _UNITS["ms"]
-    elif 1 <= rise * 86400 <= 40 and 25_000 < np.nanmedian(values) < 80_000:  # a spreadsheet's date
-        return _UNITS["d"]
-    raise InputError(
-        f"{place}: no unit is given, and in seconds, steps of {step:g} would not fit a car. "
-        "Add --time-unit s, ms, us, min or h."
-    )
-
-
-def _passage_times(time: Floats, speed: Floats) -> Floats:
-    """How long each passage between 25% and 65% of the top speed takes."""
-    both = np.isfinite(time + speed)
-    if not both.any():
-        return np.empty(0)
-    time, speed = time[both], speed[both]
-    top = np.percentile(speed, 99)
-    side = (speed > 0.65 * top).astype(int) - (speed < 0.25 * top)
-    outside = np.flatnonzero(side)
-    return np.abs(np.diff(time[outside]))[np.diff(side[outside]) != 0]

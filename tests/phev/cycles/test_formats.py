@@ -129,6 +129,7 @@ def test_gpx_with_its_own_speeds(read, trip, is_trip):
         (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
         (b"MATLAB 7.3 MAT-file", "-v7"),
         (b"MATLAB 5.0 MAT-file, cut short", "not a sound MATLAB file"),
+        (matlab({"name": "text"}), "no numeric arrays"),
         (b'{"time": [0, 1]}', "JSON, not a table"),
         (b"version https://git-lfs.github.com/spec/v1\nsize 12\n", "Git LFS pointer"),
         (

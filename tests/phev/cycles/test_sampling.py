@@ -38,6 +38,16 @@ def test_positions_tell_a_tunnel_from_a_car_park(read, moved, lowest):
     assert read(table("time_s,speed_mps,lat,lon", time, [15] * 200, 50 + north, [8] * 200)).speed.min() == lowest
 
 
+def test_positions_that_are_stuck_do_not_make_a_dropout_a_stop(read):
+    time = np.append(np.arange(100), 140 + np.arange(100))
+    north = 15 * np.minimum(time, 20) / 111_195
+    assert read(table("time_s,speed_mps,lat,lon", time, [15] * 200, 50 + north, [8] * 200)).speed.min() == 15
+
+
+def test_a_column_with_no_telling_name_is_pointed_out(read):
+    assert 'If it is in column "e", add --grade-column.' in read("t,mps,e\n0,5,100\n9,5,101").notes[2]
+
+
 def test_noisy_positions_are_smoothed(read, trip):
     north, east = np.random.default_rng(2).normal(0, 2, (2, trip.time.size)) / 111_195
     north += np.append(0, np.cumsum(trip.speed[1:] + trip.speed[:-1])) / 2 / 111_195
