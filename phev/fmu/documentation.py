@@ -18,13 +18,14 @@ td:not(:last-child) { white-space: nowrap }
 
 
 def variable_rows(table: Sequence[Variable], with_start: bool) -> list[list[str]]:
-    """Rows of plain text, the first of which names the columns."""
+    """Rows of plain text, the first of which names the columns. An empty column is left out."""
     rows = [["name", "unit", "start", "range", "description"]]
     for variable in table:
         unit = variable.unit if variable.kind == "real" else variable.kind.capitalize()
         start = str(bool(variable.start)).lower() if variable.kind == "boolean" else f"{variable.start:.6g}"
         rows.append([variable.name, unit, start, _range(variable), variable.description])
-    return rows if with_start else [row[:2] + row[3:] for row in rows]
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:]) and (with_start or column[0] != "start")]
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def port_page(block: Block) -> bytes:

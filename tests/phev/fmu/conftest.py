@@ -20,6 +20,16 @@ from .hosting import NAMES
 FORMATS = {"python": Format(), "fmi2": Format(native=True), "fmi3": Format(native=True, fmi=3)}
 
 
+def require_compiler():
+    if not shutil.which("cc"):
+        pytest.skip("no C compiler is installed")
+
+
+@pytest.fixture
+def cc():
+    require_compiler()
+
+
 @pytest.fixture(params=FORMATS)
 def kind(request):
     return request.param
@@ -27,6 +37,8 @@ def kind(request):
 
 @pytest.fixture
 def format(kind):
+    if FORMATS[kind].native:
+        require_compiler()
     return FORMATS[kind]
 
 
@@ -36,6 +48,8 @@ def export(tmp_path_factory):
 
     @cache
     def written(kind, **options):
+        if FORMATS[kind].native:
+            require_compiler()
         folder = tmp_path_factory.mktemp(kind)
         phev.export(folder, cycle="us06", native=FORMATS[kind].native, fmi=FORMATS[kind].fmi, **options)
         for name in NAMES:

@@ -18,7 +18,10 @@ from .hosting import NAMES
 SOURCE = Path(__file__).parents[3] / "examples" / "export_c_host" / "closed_loop.c"
 SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="builds Linux programs")
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="builds Linux programs"),
+    pytest.mark.usefixtures("cc"),
+]
 
 
 def build(*command):

@@ -22,7 +22,7 @@ def content(folder):
     return {name: (folder / name).read_bytes() for name in FILES}
 
 
-def test_a_block_is_made_only_on_a_miss(ball):
+def test_a_block_is_made_only_on_a_miss(ball, cc):
     made = []
     folders = [cached_fmu(key, lambda key=key: made.append(key) or ball, Format()) for key in ("a", "b", "a")]
     assert made == ["a", "b"]

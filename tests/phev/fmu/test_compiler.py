@@ -39,7 +39,7 @@ def test_with_no_compiler_the_message_says_what_to_install(ball, no_system_compi
     ("command", "error", "message"),
     [("no-such-cc -m64", InputError, "'no-such-cc', which is not installed"), ("cc --bogus", RunError, "--bogus")],
 )
-def test_a_wrong_cc_is_named(ball, command, error, message, monkeypatch, tmp_path):
+def test_a_wrong_cc_is_named(ball, cc, command, error, message, monkeypatch, tmp_path):
     monkeypatch.setenv("CC", command)
     with pytest.raises(error, match=message):
         write_fmu(ball, tmp_path / "ball.fmu", NATIVE)
@@ -82,7 +82,7 @@ def test_each_binary_is_where_importers_look(fmi, platforms, expected):
     assert files == {f"binaries/{path}": bytes([i]) for path, i in expected.items()}
 
 
-def test_where_pythonfmu_has_no_binary_the_message_names_native_and_native_works(monkeypatch, tmp_path):
+def test_where_pythonfmu_has_no_binary_the_message_names_native_and_native_works(cc, monkeypatch, tmp_path):
     monkeypatch.setattr("platform.machine", lambda: "aarch64")
     with pytest.raises(InputError, match=r"no binary for aarch64-.*Add --native"):
         phev.run("us06")

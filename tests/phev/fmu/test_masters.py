@@ -29,7 +29,7 @@ def strategy(request):
 
 @pytest.fixture
 def fuel(strategy):
-    return pytest.approx(phev.run("us06", native=True, strategy=strategy).summary["fuel_kg"], rel=0.02)
+    return pytest.approx(phev.run("us06", strategy=strategy).summary["fuel_kg"], rel=0.02)
 
 
 def structure(ssp):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 
 import fmpy
@@ -22,6 +23,7 @@ CYCLES = ("hwfet", "us06", "udds", "sc03", "nycc", "la92", "wltc_3b", "sawtooth"
 MATHS = "a?(sin|cos|tan)h?|sincos|atan2|exp|expm1|log|log1p|pow|sqrt|floor|ceil|fmax|fmin|fmod|hypot"
 RUNTIME = "[cm]alloc|free|mem(cpy|move|set|cmp)|bcmp|str(cmp|len)|vsnprintf|__stack_chk_fail|__.*_chk"
 
+pytestmark = pytest.mark.usefixtures("cc")
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads ELF files with GNU binutils")
 
 
@@ -153,8 +155,9 @@ def test_the_plant_under_cvode_agrees_with_its_own_stepper(system):
         assert (plant["v"], plant["engine_starts"]) == (0, 2)
 
 
-@pytest.mark.parametrize("strategy", ["economy", "paper"])
-@pytest.mark.parametrize("cycle", CYCLES)
+@pytest.mark.parametrize(
+    ("cycle", "strategy"), [*product(CYCLES, ["economy", "paper"]), ("us06", "rule"), ("us06", "ecms")]
+)
 def test_native_and_python_fmus_agree_on_fuel(cycle, strategy):
     native, python = (phev.run(cycle, strategy=strategy, native=native).summary for native in (True, False))
     assert (native["setup"]["native"], python["setup"]["native"]) == (True, False)

@@ -10,6 +10,8 @@ import pytest
 
 from phev.fmu import pieces
 
+pytestmark = pytest.mark.usefixtures("cc")
+
 OPERATIONS = (operator.add, operator.sub, operator.mul, ca.fmin, ca.fmax, lambda a, b: ca.if_else(a < b, a, -b))
 
 

@@ -81,7 +81,7 @@ def test_a_step_that_does_not_follow_the_last_is_refused(folder, start, dt, mess
 
 
 @pytest.mark.parametrize("fmi", [2, 3])
-def test_model_exchange_finds_the_bounces(ball, fmi, tmp_path):
+def test_model_exchange_finds_the_bounces(ball, cc, fmi, tmp_path):
     write_fmu(ball, tmp_path / "ball.fmu", Format(native=True, fmi=fmi))
     assert validate_fmu(tmp_path / "ball.fmu") == []
     fall = math.sqrt(2 * 10 / 9.81)
