@@ -18,6 +18,7 @@ from phev.runs.correction import equivalence_factor
 from phev.runs.summary import driven_vehicle
 
 COLOURS = (DRIVE, ENGINE, BATTERY, BRAKE, "#e69f00", "#56b4e9", INK, GREY)
+WIDEST_BARS = 30
 
 
 def comparison_page(runs: Sequence[Scored]) -> str:
@@ -46,13 +47,17 @@ def comparison_page(runs: Sequence[Scored]) -> str:
 
 
 def _bars(summaries: Sequence[tables.Summary], key: str, figure: Figure, colours: Mapping[str, str]) -> dict[str, Any]:
+    """Figures that differ too much for bars become dots on a logarithmic axis."""
+    values = [run[key] for run in summaries if run[key] is not None]
+    wide = bool(values) and 0 < WIDEST_BARS * min(values) < max(values)
+    kind = {"type": "scatter", "mode": "markers"} if wide else {"type": "bar"}
     data = [
         {
-            "type": "bar",
+            **kind,
             "name": html.escape(name, quote=False),
             "x": [html.escape(run["cycle"], quote=False) for run in runs],
             "y": [None if run[key] is None else run[key] * figure.scale for run in runs],
-            "marker": {"color": colours[name]},
+            "marker": {"color": colours[name], "size": 10},
             "yhoverformat": ".2f",
         }
         for name, runs in tables.grouped(summaries, "strategy").items()
@@ -60,7 +65,9 @@ def _bars(summaries: Sequence[tables.Summary], key: str, figure: Figure, colours
     layout = {
         "height": 340,
         "xaxis": {"type": "category"},
-        "yaxis": {"title": {"text": figure.heading}},
+        "yaxis": {"title": {"text": figure.heading}} | ({"type": "log", "dtick": 1} if wide else {}),
+        "scattermode": "group",
+        "scattergap": 0.5,
         "showlegend": True,
         "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
         "hovermode": "x unified",

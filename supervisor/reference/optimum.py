@@ -26,8 +26,6 @@ class Optimum:
     """In kg."""
     time: Array
     policy: Policy
-    price: Array
-    """Joules of fuel for one joule of the pack's rated energy, at each `time`."""
 
 
 def reference_optimum(vehicle: Vehicle, trace: Mapping[str, Array], *, soc_min: float, soc_max: float) -> Optimum:
@@ -58,5 +56,4 @@ def reference_optimum(vehicle: Vehicle, trace: Mapping[str, Array], *, soc_min: 
         bound=bound / heating_value,
         time=time[rows],
         policy=policy,
-        price=prices.price * problem.energy.deriv()(prices.soc) / vehicle.battery.energy,
     )

@@ -10,8 +10,9 @@ from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 from supervisor.reference.steps import Array
 
 MAX_ITERATIONS = 100
-TOLERANCE = 1e-5
-TO_BOUNDARY = 0.995
+TOLERANCE = 1e-4
+TO_BOUNDARY = 0.9
+"""Longer steps lose the central path, and then a long trip needs more iterations."""
 REGULARISATION = 1e-13
 
 
@@ -27,7 +28,7 @@ def solve_staircase(cost: Array, blocks: Array, stride: int, target: Array) -> t
     for _ in range(MAX_ITERATIONS):
         primal_error, dual_error = target - matrix.times(x), cost - matrix.transposed_times(y) - slack
         gap = np.vdot(x, slack)
-        if gap < TOLERANCE * (1 + abs(np.vdot(cost, x))) and np.abs(primal_error).max() < 100 * TOLERANCE:
+        if gap < TOLERANCE * (1 + abs(np.vdot(cost, x))) and np.abs(primal_error).max() < 10 * TOLERANCE:
             break
         try:
             newton = _Newton(matrix, x, slack, primal_error, dual_error)

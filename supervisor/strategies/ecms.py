@@ -14,11 +14,12 @@ DRIVE_SHARES = tuple(float(share * abs(share)) for share in np.linspace(-1, 1, 2
 
 
 def parameters(design: Design) -> tuple[Variable, ...]:
-    payback = "The engine starts or stops when that would save the fuel of a start within this time"
+    payback = "when that would save the fuel of a start within this time"
     return (
         instant.C_SPEED,
         MIN_RUN_TIME,
-        Variable("payback_time", "s", payback, 6.0, 0.01, 1e4),
+        Variable("start_payback", "s", f"The engine starts {payback}", 1.8, 0.01, 1e4),
+        Variable("stop_payback", "s", f"The engine stops {payback}", 8.0, 0.01, 1e4),
         *equivalence.PARAMETERS,
     )
 
@@ -30,10 +31,9 @@ def build(context: Context) -> Strategy:
     factor, adapted_next = equivalence.equivalence_factor(context, adapted, planned)
     demand = instant.demand_of(context, 0, now.v)
     stopped, running = instant.best_splits(context, demand, factor, equivalence.wheel_price(vehicle), DRIVE_SHARES)
-    hysteresis = (
-        vehicle.engine.start_fuel * vehicle.fuel.heating_value / KW * context.h / context.values["payback_time"]
-    )
-    pays = stopped.cost - running.cost > ca.if_else(now.run_time > 0, -hysteresis, hysteresis)
+    start = vehicle.engine.start_fuel * vehicle.fuel.heating_value / KW
+    payback = ca.if_else(now.run_time > 0, -context.values["stop_payback"], context.values["start_payback"])
+    pays = stopped.cost - running.cost > start * context.h / payback
     command = instant.command_for(context, demand, ca.logic_or(pays, must_run(context)), running.p_ice)
     choose = kernel("choose", [adapted, planned, context.s, context.p], [adapted_next, as_vector(command)])
     memory, _, s, p = choose.mx_in()

@@ -6,7 +6,8 @@ from supervisor.reference.staircase import solve_staircase
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_cost_and_multipliers_are_those_of_highs(seed):
+def test_cost_and_multipliers_are_those_of_highs(seed, monkeypatch):
+    monkeypatch.setattr("supervisor.reference.staircase.TOLERANCE", 1e-8)
     random = np.random.default_rng(seed)
     stages, height, stride, columns = 12, 5, 3, 9
     blocks, cost = random.normal(size=(stages, height, columns)), random.uniform(0.1, 2, (stages, columns))
@@ -17,5 +18,5 @@ def test_cost_and_multipliers_are_those_of_highs(seed):
 
     x, multipliers = solve_staircase(cost, blocks, stride, target)
     highs = linprog(cost.ravel(), A_eq=matrix, b_eq=target)
-    assert np.vdot(cost, x) == pytest.approx(highs.fun, rel=1e-4)
-    assert multipliers == pytest.approx(highs.eqlin.marginals, abs=0.01)
+    assert np.vdot(cost, x) == pytest.approx(highs.fun, rel=1e-7)
+    assert multipliers == pytest.approx(highs.eqlin.marginals, abs=1e-4)
