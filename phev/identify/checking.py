@@ -66,8 +66,9 @@ def held_out_errors(vehicle: Vehicle, values: Values, log: Log) -> dict[str, dic
             SHORT,
         )
     if "fuel_rate" in log:
-        starts = on & (log.before(on.astype(float)) == 0)
-        fuel = on * engine.fuel_power(vehicle, pulling, v) / vehicle.fuel.heating_value
+        running = on & (log["v"] >= vehicle.cvt.engage_speed)
+        starts = running & (log.before(running.astype(float)) == 0)
+        fuel = running * engine.fuel_power(vehicle, pulling, v) / vehicle.fuel.heating_value
         fuel += starts * vehicle.engine.start_fuel / log.step
         burnt = log.rate("fuel") if "fuel" in log else log["fuel_rate"]
         compare("fuel_rate", "kg/s", fuel, burnt, everywhere, SHORT)

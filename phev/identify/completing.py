@@ -33,7 +33,7 @@ def completed(log: Log, place: str, heating_value: float) -> tuple[Log, list[str
         notes.append(f"The drive's power is taken from the battery's, at an efficiency of {USUAL_DRIVE_EFFICIENCY}.")
     if "w_ed" not in log and log.any_of(("tau_ed", "tau_ed_ref")):
         notes.append("The drive is taken to have one fixed ratio. If it turns the gearbox's input, measure w_ed.")
-    log = replace(log, columns=columns)
+    log = replace(log, columns=columns, stand_ins=frozenset(columns.keys() - log.columns.keys()) & {"p_ed"})
 
     has_engine, has_drive = log.any_of(ENGINE_SIGNALS), log.any_of(DRIVE_SIGNALS)
     if demand and bool(has_engine) != bool(has_drive) and (other := _known_power(log)) is not None:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from phev.identify.completing import USUAL_DRIVE_EFFICIENCY
+from phev.identify.draft import draft
 from phev.identify.estimation import Errors, Knowledge, Unknown, Values
 from phev.identify.findings import Findings
 from phev.identify.log import Floats
-from phev.identify.motion import Motion, draft
+from phev.identify.motion import Motion
 from phev.identify.track import NOMINAL_SOC
 from plant_fmu.components import battery, drive
 
@@ -128,7 +129,8 @@ class Electric:
         how = "the state of charge against the " + ("pack's power" if self.sees_terminals else "drive's work")
         for mode, name in zip(MODES, ("discharge", "charge"), strict=True):
             if self.sees_terminals:
-                findings.record(f"drive.{mode}", knowledge.is_identified(f"{mode}_efficiency"), "the pack's power")
+                seen = knowledge.is_identified(f"{mode}_efficiency") and "p_ed" not in self.log.stand_ins
+                findings.record(f"drive.{mode}", seen, "the pack's power against the drive's")
                 findings.record(f"battery.{name}.d3", knowledge.is_identified(f"{name}_loss"), how)
             else:
                 findings.assumed(f"drive.{mode}", shared)

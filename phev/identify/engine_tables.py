@@ -12,9 +12,13 @@ from phev.identify.parts import ROAD_SPEEDS, USUAL_ENGINE_SPEED, Engine
 
 FULL_LOAD_WEIGHT = 6.0
 KICK_DOWN_TIME = 1.5
-STIFFNESS = 0.02
+"""In s."""
+STIFFNESS = 0.01
 """Of the data's weight. It bridges the speeds that were not driven, and smooths a gearbox's saw teeth."""
+AT_REST = 100.0
+"""How much more firmly the tables are held to the idle speed at rest."""
 MOST_BEYOND = 0.01
+"""Of the running time."""
 AT_LIMIT_TIME = 3.0
 """In s. A limit counts as reached after this long at it."""
 
@@ -46,7 +50,8 @@ def engine_tables(engine: Engine, values: Values, findings: Findings) -> dict[st
     if not reached:
         torques = np.minimum(most_torque, most_power / speeds)
     elif engine.by_road_speed:
-        order = np.argsort(high)
+        pulling = np.flatnonzero(values["cvt_engage_speed"] <= ROAD_SPEEDS)
+        order = pulling[np.argsort(high[pulling])]
         torques = np.interp(speeds, high[order], (values["engine_torque"] * values["engine_speeds"] / high)[order])
     else:
         torques = values["engine_torque"]
@@ -80,7 +85,7 @@ def _rising_fit(basis: Floats, target: Floats, span: Floats) -> Floats:
     size = ROAD_SPEEDS.size
     tables = basis.shape[1] // size
     summed = np.kron(np.eye(tables), np.tri(size))
-    penalty = STIFFNESS * np.sqrt(len(target) + 1) * np.diag(np.tile(np.arange(size) > 0, tables))
+    penalty = STIFFNESS * np.sqrt(len(target) + 1) * np.diag(np.tile(np.where(ROAD_SPEEDS > 0, 1, AT_REST), tables))
     matrix = np.vstack([basis @ summed, penalty])
     rises = nnls(matrix, np.append(target - span[0] * basis.sum(axis=1), np.zeros(len(penalty))))[0]
     return np.minimum(span[0] + summed @ rises, span[-1]).reshape(tables, size)

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 from phev.identify.estimation import Knowledge
 
+GIVEN = "given by the user"
+UNSEEN = "the data say little about it"
+
 
 @dataclass
 class Findings:
@@ -14,16 +17,16 @@ class Findings:
     unidentified: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def record(self, path: str, identified: bool, how: str, otherwise: str = "the data do not show it") -> None:
+    def record(self, path: str, identified: bool, how: str, otherwise: str = UNSEEN) -> None:
         if parameter_name(path) in self.knowledge.given:
-            self.sources[path] = "given by the user"
+            self.sources[path] = GIVEN
         elif identified:
             self.sources[path] = f"fitted to {how}"
         else:
             self.sources[path] = f"not identified: {otherwise}"
             self.unidentified[path] = otherwise
 
-    def estimated(self, path: str, how: str, otherwise: str = "the data do not show it; a usual value") -> None:
+    def estimated(self, path: str, how: str, otherwise: str = UNSEEN) -> None:
         """For a value that was one of the unknowns."""
         self.record(path, self.knowledge.is_identified(parameter_name(path)), how, otherwise)
 
@@ -32,7 +35,7 @@ class Findings:
 
     def chosen(self, path: str, why: str) -> None:
         """For a value that only fixes a scale, where any other would give the same vehicle."""
-        self.sources[path] = "given by the user" if parameter_name(path) in self.knowledge.given else f"chosen: {why}"
+        self.sources[path] = GIVEN if parameter_name(path) in self.knowledge.given else f"chosen: {why}"
 
 
 def parameter_name(path: str) -> str:

@@ -90,7 +90,7 @@ def fit(
         "origin": origin,
         "fitted_s": fitted.duration,
         "held_out_s": held_out.duration,
-        "values": key_values(vehicle),
+        "values": key_values(vehicle, fitted),
         "errors": errors,
         "unidentified": dict(sorted(findings.unidentified.items())),
         "notes": [*warnings(vehicle, errors), *notes, *remarks, *findings.notes],

@@ -1,7 +1,7 @@
 """What a vehicle was asked for and what it did, under our port names and in SI."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,8 @@ class Log:
     columns: Mapping[str, Floats]
     opens: Mask
     """The rows that do not follow from the one before: a fresh start, or the end of a gap."""
+    stand_ins: frozenset[str] = frozenset()
+    """The columns that were not logged, but worked out from others on an assumption."""
 
     def __getitem__(self, port: str) -> Floats:
         return self.columns[port]
@@ -75,7 +77,7 @@ class Log:
 
     def only(self, keep: Mask) -> "Log":
         opens = self.opens | ~np.roll(keep, 1)
-        return Log(self.step, {port: values[keep] for port, values in self.columns.items()}, opens[keep])
+        return replace(self, columns={port: values[keep] for port, values in self.columns.items()}, opens=opens[keep])
 
 
 def joined(step: float, stretches: Sequence[Sequence[Mapping[str, float]]]) -> Log:

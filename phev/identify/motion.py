@@ -1,17 +1,15 @@
 """Mass, road load and the driveline's efficiency, from Newton's law. An unmeasured part is fitted with them."""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
+from phev.identify.draft import draft
 from phev.identify.estimation import Errors, Knowledge, Unknown, Values
 from phev.identify.log import Floats, Log, Mask
 from phev.identify.parts import MOVING, Brake, Drive, Engine, Part
 from plant_fmu.components import body, driveline
-from plant_fmu.parameters import with_parameters
 from plant_fmu.vehicle import Vehicle
-from plant_fmu.vehicle_file import load_vehicle
 
 WINDOW = 1.0
 """In s. The acceleration is compared as a mean over this long, so that the speed is never differentiated finely."""
@@ -22,16 +20,7 @@ USUAL_ENGINE_EFFICIENCY = 0.3
 SURELY_ENGAGED = 4.0
 """In m/s. The first pass ignores an engine that runs at a lower speed."""
 HIGHEST_ENGAGEMENT = 16.0
-
-
-@cache
-def _template() -> Vehicle:
-    return load_vehicle("paper")
-
-
-def draft(values: Values) -> Vehicle:
-    """A vehicle with these scalars, for the equations that use no table."""
-    return with_parameters(_template(), values)
+USUAL_SLIP = 1.0
 
 
 class Motion:
@@ -76,7 +65,6 @@ class Motion:
             "rolling_resistance": Unknown(0.01, 1.0, 1e-4, 0.2),
             "cvt_efficiency": Unknown(0.92, 0.07, 0.3, 1.0),
             "coupling_drive_efficiency": Unknown(0.96, 0.04, 0.3, 1.0),
-            "cvt_slip_speed": Unknown(1.5, 0.5, 0.1, 4.0),
         }
         own = {part: part.unknowns(mass) for part in self.parts}
         for group in (unknowns, *own.values()):
@@ -86,15 +74,16 @@ class Motion:
                 knowledge.assume(**{part.lag: own[part].pop(part.lag).low})
             if part.command and not part.measure:
                 unknowns |= own[part]
-        if "w_ice" not in self.log and self.log.any_of(("tau_ice", "tau_ice_ref")):
-            # The speeds that turn torque into power are unknown too, and can stand in for any slip.
-            del unknowns["cvt_slip_speed"]
+        if "tau_ice" in self.log and "w_ice" not in self.log:
             unknowns["engine_speeds"] = own[self.engine].pop("engine_speeds")
         if "tau_ed" in self.log and "w_ed" not in self.log:
             unknowns["drive_ratio"] = own[self.drive].pop("drive_ratio")
-        knowledge.assume(cvt_engage_speed=SURELY_ENGAGED)
+        knowledge.assume(cvt_engage_speed=SURELY_ENGAGED, cvt_slip_speed=USUAL_SLIP)
         self._fit(knowledge, unknowns, own)
         knowledge.assume(cvt_engage_speed=self._engage_speed(knowledge.values))
+        # Slip shows only in an engine that pulls from near rest, and unknown engine speeds could stand in for it.
+        if knowledge.values["cvt_engage_speed"] < USUAL_SLIP and "w_ice" in self.log:
+            unknowns["cvt_slip_speed"] = Unknown(USUAL_SLIP, 0.7, 0.1, 4.0)
         self._fit(knowledge, unknowns, own)
 
     def _fit(self, knowledge: Knowledge, unknowns: dict[str, Unknown], own: dict[Part, dict[str, Unknown]]) -> None:
@@ -141,7 +130,7 @@ class Motion:
     def launches(self, values: Values) -> tuple[Floats, Mask]:
         """The low speeds at which the running engine was asked to pull, and whether it did."""
         vehicle, log, engine = draft(values), self.log, self.engine
-        power = engine.modelled(values) if engine.command else engine.measured(values)
+        power = engine.modelled({**values, "cvt_engage_speed": 0.0}) if engine.command else engine.measured(values)
         expected = driveline.engine_force(vehicle, engine.mean(power, values), log.v) / vehicle.body.mass
         seen = self.acceleration - self.predicted(vehicle, values, 0 * power, self.f_shaft(values))
         asked = engine.on & engine.settled & (expected > 0.1) & (log.v < HIGHEST_ENGAGEMENT)

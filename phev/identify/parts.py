@@ -9,9 +9,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from phev.foreign.ports import BRAKE_COMMANDS, DRIVE_COMMANDS, ENGINE_COMMANDS
+from phev.identify.draft import draft
 from phev.identify.estimation import Errors, Unknown, Values
 from phev.identify.log import Floats, Log, Mask
-from plant_fmu.components.engine import ENGAGEMENT_SPREAD
+from plant_fmu.components.engine import ENGAGEMENT_SPREAD, engagement
 from supervisor.transcription import exact_lag_weight
 
 ROAD_SPEEDS = np.array([0.0, 2.5, 5.0, 7.5, 10.0, 15.0, 22.0, 30.0, 38.0])
@@ -135,6 +136,7 @@ class Engine(Part):
         # What lags is the torque, if there is a gearbox to make the speed jump.
         speed = 1.0 if self.by_road_speed else np.maximum(self.speed(values), 1.0)
         target = self.on * np.minimum(self.asked(values), self.limit(values))
+        target = target * engagement(draft(values).cvt, self.log.v)
         return self.on * speed * self.lagged(target / speed, values[self.lag])
 
     def usable(self, values: Values) -> Mask:

@@ -14,7 +14,7 @@ LEAST_USE = 15.0
 """In s."""
 OPPOSED = -0.3
 """A correlation below this is a wrong sign."""
-POOR = {"acceleration": 0.1, "soc_change_10s": 0.2, "fuel_rate": 0.15}
+POOR = {"acceleration": 0.1, "soc_change_10s": 0.2, "fuel_rate": 0.15, "fuel_total": 0.12}
 """A median error above this share of its signal earns a warning. Gear changes alone can make the RMS error large."""
 
 

@@ -65,7 +65,10 @@ def fit(
 
 
 def _show(summary: dict[str, Any]) -> None:
-    values = [(label, f"{factor * summary['values'][key]:.4g}", unit) for key, (label, unit, factor) in _VALUES.items()]
+    values = []
+    for key, (label, unit, factor) in _VALUES.items():
+        if (value := summary["values"][key]) is not None:
+            values.append((label, f"{float(f'{factor * value:.4g}'):g}", unit))
     say(f"Fitted to {summary['fitted_s']:.0f} s of {summary['origin']}:", table(["", "", ""], values))
     errors = []
     for key, error in summary["errors"].items():
