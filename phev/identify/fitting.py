@@ -72,7 +72,8 @@ def fit(
         (fitted, remarks), (held_out, _) = (completed(log, str(path), heating_value) for log in logs)
     else:
         origin = f"the log {path.name}"
-        log, remarks = completed(read_log(path, signal_map), str(path), heating_value)
+        logs = [read_log(path, signal_map)]
+        log, remarks = completed(logs[0], str(path), heating_value)
         fitted, held_out, notes = _parted(log, path)
 
     check_log(fitted, str(path))
@@ -88,6 +89,7 @@ def fit(
     summary = {
         "version": VERSION,
         "origin": origin,
+        "signals": list(logs[0].columns),
         "fitted_s": fitted.duration,
         "held_out_s": held_out.duration,
         "values": key_values(vehicle, fitted),

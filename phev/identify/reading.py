@@ -28,7 +28,7 @@ GAP = 3.0
 OUR_TRACE = "status"
 """A column that marks a trace of ours, whose names are ports even if the vehicle has variables so called."""
 
-_HEADING = re.compile(r"(.*?)\s*(?:[\[(]([^\[\]]*)[\])])?", re.DOTALL)
+_HEADING = re.compile(r"(.*?)\s*(?:[\[(]([^\[\]]*)[\])](?:\s*\[\2\])?)?", re.DOTALL)
 Source = tuple[Column, Callable[[Floats], Floats]]
 
 
@@ -56,15 +56,15 @@ def _sources(table: Table, signal_map: SignalMap | None) -> dict[str, Source]:
     headed: dict[str, list[tuple[Column, str | None]]] = {}
     for column in table.columns:
         name, unit = _HEADING.fullmatch(column.name).groups()  # type: ignore[union-attr]
-        headed.setdefault(name.casefold(), []).append((column, unit))
+        headed.setdefault(_key(name), []).append((column, unit))
         if unit is not None:  # the brackets may be part of a name, as in speed[1]
-            headed.setdefault(column.name.casefold(), []).append((column, None))
+            headed.setdefault(_key(column.name), []).append((column, None))
     ties = signal_map.measures | signal_map.commands if signal_map else {}
-    is_theirs = bool(ties) and OUR_TRACE not in headed and ties["v"].name.casefold() in headed
+    is_theirs = bool(ties) and OUR_TRACE not in headed and _key(ties["v"].name) in headed
     sources: dict[str, Source] = {}
     for port in (TIME.name, *ties) if ties else PORTS:
         tie = ties.get(port) if is_theirs else None
-        match headed.get((tie.name if tie else port).casefold(), []):
+        match headed.get(_key(tie.name if tie else port), []):
             case [(column, unit)]:
                 is_mapped = tie and unit in (None, "", tie.unit)
                 sources[port] = column, tie.ours if tie and is_mapped else _conversion(table, column, unit, PORTS[port])
@@ -84,8 +84,13 @@ def _sources(table: Table, signal_map: SignalMap | None) -> dict[str, Source]:
     return sources
 
 
+def _key(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.casefold())
+
+
 def _conversion(table: Table, column: Column, spelling: str | None, port: Variable) -> Callable[[Floats], Floats]:
-    unit = parse_unit(spelling or port.unit)
+    spelling = spelling or port.unit
+    unit = parse_unit(spelling) or parse_unit(spelling.lower())
     if unit is None or not measures_the_same(unit, port):
         raise InputError(f'{table.place}, {column}: "{spelling}" is not a unit for it. Write {unit_examples(port)}.')
     if port.name == "grade" and not unit.angular:

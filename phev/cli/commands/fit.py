@@ -69,7 +69,8 @@ def _show(summary: dict[str, Any]) -> None:
     for key, (label, unit, factor) in _VALUES.items():
         if (value := summary["values"][key]) is not None:
             values.append((label, f"{float(f'{factor * value:.4g}'):g}", unit))
-    say(f"Fitted to {summary['fitted_s']:.0f} s of {summary['origin']}:", table(["", "", ""], values))
+    say(f"Fitted to {summary['fitted_s']:.0f} s of {summary['origin']}, by {', '.join(summary['signals'])}.")
+    say("", table(["", "", ""], values))
     errors = []
     for key, error in summary["errors"].items():
         label, unit, factor = _ERRORS[key]

@@ -24,6 +24,7 @@ def test_the_command_reports_errors_and_doubts_in_text_or_json(columns, write_lo
     summary = json.loads(capfd.readouterr().out)
     assert summary["values"]["mass"] == load_vehicle(tmp_path / "new" / "car.toml").body.mass
     assert f"{summary['errors']['acceleration']['rms_error']:.3g} m/s²" in text
+    assert {*summary["signals"], "time"} == set(PORTS) and ", ".join(summary["signals"]) in text
     assert "engine.lag" in summary["unidentified"]
     assert all(path in text.partition("Not identified:")[2] for path in summary["unidentified"])
 

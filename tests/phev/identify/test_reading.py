@@ -12,8 +12,8 @@ PLAIN = {"time": TIME, "v": TIME, "soc": 0.6 - TIME / 1000, "tau_ice_ref": 10 * 
 
 
 def test_units_in_headings_are_converted(write_log):
-    columns = {"Time [ms]": 1e3 * TIME, "V (km/h)": 3.6 * TIME, "soc [%]": 60 - TIME / 10, "grade [%]": 0 * TIME + 100}
-    log = read_log(write_log(columns | {"w_ed [rpm]": 30 * TIME, "other [furlong]": TIME}), None)
+    columns = {"TIME [MS]": 1e3 * TIME, "V (km/h)": 3.6 * TIME, "soc [%]": 60 - TIME / 10, "grade [%]": 0 * TIME + 100}
+    log = read_log(write_log(columns | {"W ed [rpm] [rpm]": 30 * TIME, "other [furlong]": TIME}), None)
     expected = {"v": TIME, "soc": PLAIN["soc"], "w_ed": np.pi * TIME}
     assert log.step == 0.5 and log.columns.keys() == {*expected, "grade"}
     for port, values in expected.items():
