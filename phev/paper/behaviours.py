@@ -35,7 +35,7 @@ def behaviours(results: Mapping[str, Result]) -> dict[str, list[Behaviour]]:
         "hwfet_flat": iter(()),
         "us06": _us06(runs["us06"]),
     }
-    return {name: [Behaviour(*texts, bool(held)) for *texts, held in found] for name, found in findings.items()}
+    return {name: [Behaviour(said, seen, bool(held)) for said, seen, held in found] for name, found in findings.items()}
 
 
 def _sawtooth_optimal(run: Measures) -> Iterator[Finding]:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from phev.runs.result import Result
 from phev.runs.summary import driven_vehicle
 from plant_fmu.flow import pack_caps
+from plant_fmu.maths import where
 
 Floats = NDArray[np.float64]
 KW = 1e3
@@ -28,22 +29,22 @@ class Measures:
         self.acceleration = np.diff(trace["v"]) / self.steps
         self.running, self.generating = self.fuel > 0, trace["mode"][1:] > 0.5
         max_em, max_gen = pack_caps(driven_vehicle(result._setup), self.soc, self.v)
-        self.drive_at_limit = trace["u_ed"][1:] > AT_LIMIT * np.where(self.generating, max_gen, max_em)
+        self.drive_at_limit = trace["u_ed"][1:] > AT_LIMIT * where(self.generating, max_gen, max_em)
 
     def between(self, start: float, end: float = np.inf) -> NDArray[np.bool_]:
         middle = self.time - self.steps / 2
         return (middle > start) & (middle < end)
 
-    def total(self, values: NDArray, where: NDArray[np.bool_] | bool = True) -> float:
+    def total(self, values: NDArray, during: NDArray[np.bool_] | bool = True) -> float:
         """The integral over time."""
-        return float(np.sum(values * self.steps, where=where))
+        return float(np.sum(values * self.steps, where=during))
 
-    def mean(self, values: NDArray, where: NDArray[np.bool_] | bool = True) -> float:
+    def mean(self, values: NDArray, during: NDArray[np.bool_] | bool = True) -> float:
         """Zero where there is nothing to average."""
-        return self.total(values, where) / max(self.total(np.ones_like(self.time), where), 1e-9)
+        return self.total(values, during) / max(self.total(np.ones_like(self.time), during), 1e-9)
 
-    def rms_error(self, where: NDArray[np.bool_]) -> float:
-        return self.mean(self.shortfall**2, where) ** 0.5
+    def rms_error(self, during: NDArray[np.bool_]) -> float:
+        return self.mean(self.shortfall**2, during) ** 0.5
 
     def at(self, time: float, values: Floats) -> float:
         return float(np.interp(time, self.time, values))

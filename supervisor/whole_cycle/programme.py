@@ -72,6 +72,8 @@ class Programme:
             ubg=np.tile([0] * STATES + [1, 1], self.size),
         )
         stats = self._ipopt.stats()
+        if stats["return_status"] == "NonIpopt_Exception_Thrown":  # what becomes of Ctrl-C inside IPOPT
+            raise KeyboardInterrupt
         if not stats["success"]:
             raise RunError(
                 f"IPOPT found no whole-cycle solution: {stats['return_status']} after {stats['iter_count']} "

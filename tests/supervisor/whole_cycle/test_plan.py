@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from stepping import PAPER, Stepper, supervisor_of
+
+from plant_fmu.block import starts
+from plant_fmu.components import battery, body, engine
+from plant_fmu.errors import RunError
+from plant_fmu.flow import Controls, power_flow
+from plant_fmu.parameters import with_parameters
+from supervisor.block import supervisor_parameters
+from supervisor.design import Design
+from supervisor.transcription import State
+from supervisor.whole_cycle.plan import plan_trip, trip_problem
+from supervisor.whole_cycle.programme import Programme
+from supervisor.whole_cycle.schedule import Trip, schedule
+
+TO_THE_LETTER = with_parameters(PAPER, {"battery_linearised": True})
+WAVE = 15 + 4 * np.sin(np.arange(41) / 2.5)
+
+
+def trip_of(speeds, grade=0.0, soc=0.6, limits=(0.3, 0.8)):
+    return Trip(State(0.0, soc, speeds[0]), np.array(speeds, float), np.full(len(speeds) - 1, grade), *limits)
+
+
+def problem_of(vehicle=PAPER, index="paper", **values):
+    defaults = starts(supervisor_parameters(vehicle, Design(strategy="paper", index=index)))
+    return trip_problem(vehicle, index, defaults | values)
+
+
+def planned(trip, vehicle=PAPER, period=0.0, soc_nominal=0.6, **design):
+    design = Design(strategy="paper", **design)
+    return plan_trip(
+        problem_of(vehicle, design.index, soc_nominal=soc_nominal), trip, design, period, lambda share: None
+    )
+
+
+def test_a_trip_of_four_samples_is_the_nmpcs_window():
+    speeds = [18.0, 18.4, 18.6, 18.2, 17.9]
+    nmpc = Stepper(supervisor_of("paper"))
+    preview = {f"v_ref_{k}": speed for k, speed in enumerate(speeds)}
+    window = nmpc.step(1, v_ref=speeds[0], v=speeds[0], soc=0.58, p_ice=0, grade=0.01, **preview)
+    plan = planned(trip_of(speeds, 0.01, 0.58), TO_THE_LETTER)
+    assert plan.switched_cost == pytest.approx(window["cost"], rel=1e-4)
+    assert plan.controls.u_ice[0] == pytest.approx(window["u_ice"], abs=0.01)
+
+
+def test_slsqp_finds_the_same_optimum_in_the_papers_own_variables():
+    speeds, scale = np.array([15, 15.5, 15.9, 15.7, 14.7, 13.2, 12.7]), np.array([[1e4], [0.01], [1]])
+
+    def evaluate(z):
+        unknowns = z.reshape(10, -1)
+        x = np.hstack([[[0], [0.6], [speeds[0]]], unknowns[:3] * scale])
+        (p_ice, soc, v), mode = (x[:, 1:] + x[:, :-1]) / 2, unknowns[9]
+        defect, cost = np.diff(x), 1e5 * (x[1, -1] - 0.6) ** 2
+        for which, (share, (u_ice, u_fr, u_ed)) in enumerate([(1 - mode, unknowns[3:6]), (mode, unknowns[6:9])]):
+            flow = power_flow(PAPER, p_ice, v, Controls(u_ice, u_fr, (1 - which) * u_ed, which * u_ed, which))
+            rates = [
+                (u_ice * engine.max_power(PAPER, v) - p_ice) / PAPER.engine.lag,
+                battery.soc_rate(PAPER.battery, soc, flow.p_discharge, flow.p_charge),
+                (flow.force - body.road_load(PAPER.body, v, 0.0)) / PAPER.body.mass,
+            ]
+            defect -= share * np.array(rates)
+            for end in (np.s_[:-1], np.s_[1:]):
+                fuel, brake = engine.fuel_power(PAPER, x[0, end], x[2, end]), u_fr * PAPER.body.brake_force * x[2, end]
+                cost += share @ (10 * (x[2, end] - speeds[end]) ** 2 + 1e-9 * fuel**2 + 1e-10 * brake**2) / 2
+        return cost, (defect / scale).ravel()
+
+    guess = np.vstack([np.ones(6), np.full(6, 60), speeds[1:], np.tile([[0.2], [0], [0.5]], (2, 6)), np.full(6, 0.5)])
+    found = minimize(
+        lambda z: evaluate(z)[0],
+        guess.ravel(),
+        method="SLSQP",
+        bounds=[(None, None)] * 18 + [(0, 1)] * 42,
+        constraints={"type": "eq", "fun": lambda z: evaluate(z)[1]},
+        options={"maxiter": 300, "ftol": 1e-6},
+    )
+    assert found.success
+    assert planned(trip_of(speeds)).embedded_cost == pytest.approx(found.fun, rel=0.005)
+
+
+def test_the_programmes_derivatives_grow_linearly():
+    def nonzeros(size):
+        solver = Programme(problem_of(), trip_of(np.full(size + 1, 20)))._ipopt
+        return [solver.get_function(name).nnz_out(out) for name, out in (("nlp_jac_g", 1), ("nlp_hess_l", 0))]
+
+    assert np.divide(nonzeros(400), nonzeros(100)) == pytest.approx(4, rel=0.01)
+
+
+def test_the_soc_limits_bind_and_hold():
+    climb = np.linspace(10, 30, 21).tolist() + np.linspace(29, 10, 20).tolist()
+    free, held = (planned(trip_of(climb, limits=limits)) for limits in ((0.3, 0.8), (0.595, 0.6002)))
+    assert free.states.soc.min() < 0.59
+    assert (held.states.soc.min(), held.states.soc.max()) == pytest.approx((0.595, 0.6002), abs=1e-5)
+    assert held.embedded_cost > free.embedded_cost
+
+
+def test_the_packs_power_limits_bind_and_hold():
+    plan = planned(trip_of([15, 18, 21, 24, 21, 18, 15], soc=0.79, limits=(0.3, 0.9)), soc_nominal=0.79)
+    p_ice, soc, v = ((values[1:] + values[:-1]) / 2 for values in plan.states)
+    flow = power_flow(PAPER, p_ice, v, plan.controls)
+    assert np.max(flow.p_discharge / battery.max_discharge(PAPER.battery, soc)) == pytest.approx(1, abs=1e-3)
+    assert np.max(flow.p_charge / battery.max_charge(PAPER.battery, soc)) == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("way", ["norm", "pwm"])
+def test_solving_again_lies_between_the_embedded_cost_and_reuse(way):
+    again, reused = (planned(trip_of(WAVE), period=13, projection=way, resolve=resolve) for resolve in (True, False))
+    assert again.embedded_cost == reused.embedded_cost
+    assert again.embedded_cost < again.switched_cost < reused.switched_cost
+    assert np.array_equal(again.controls.mode, reused.controls.mode)
+    assert not np.any(again.controls.u_em * again.controls.mode)
+    assert not np.any(again.controls.u_gen * (1 - again.controls.mode))
+
+
+def test_a_fractional_solution_is_counted_and_only_duty_cycles_keep_it():
+    descent = trip_of(np.full(61, 20), -0.08)
+    norm, pwm = planned(descent), planned(descent, projection="pwm")
+    assert norm.fractional_share > 0.9
+    assert set(norm.controls.mode) <= {0, 1}
+    assert norm.switched_cost > 1.02 * norm.embedded_cost
+    assert pwm.controls.mode == pytest.approx(pwm.embedded_mode, abs=1e-3)
+    assert pwm.switched_cost == pytest.approx(pwm.embedded_cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("index", ["paper", "loss_aware"])
+def test_modes_that_are_as_good_are_not_counted_as_fractional(index):
+    plan = planned(trip_of([0, 0, 0, 0, *np.linspace(0, 15, 16), *np.full(20, 15)]), index=index)
+    assert plan.fractional_share == 0
+    assert plan.switched_cost == plan.embedded_cost
+
+
+def test_the_clutch_waits_for_the_drive_to_launch_the_car():
+    step = schedule(PAPER, trip_of([0, 0, 10, 10, 10, 10]), 1.0)
+    assert step.engine_on.tolist() == [0, 0, 1, 1, 1]
+    assert step.max_em.tolist() == [0, 1, 1, 1, 1]
+    assert not schedule(PAPER, trip_of([0, 5, 10], 0.3), 1.0).max_em.any()
+
+
+def test_a_programme_with_no_solution_says_so():
+    with pytest.raises(RunError, match=r"no whole-cycle solution: Infeasible.*SOC limits"):
+        planned(trip_of([10, 10, 10], limits=(0.7, 0.8)))
