@@ -40,13 +40,13 @@ def engine_tables(engine: Engine, values: Values, findings: Findings) -> dict[st
         # A gearbox needs a while to change down, and the top of the band is to be where a long pull ends up.
         weight = np.where(log.held(load > 0.9, KICK_DOWN_TIME), FULL_LOAD_WEIGHT, 1.0)
         basis = np.hstack([_hats(log["v"]) * (weight * share)[:, None] for share in (1 - load, load)])
-        high = _rising_fit(basis[running], (weight * speed)[running], engine.speeds)[1]
+        high = _rising_fit(basis[running], (weight * speed)[running], values["torque_speeds"])[1]
     else:
         low = high = values["engine_speeds"]
         if not reached and not log.any_of(("tau_ice", "tau_ice_ref")):
             low = high = np.full(ROAD_SPEEDS.size, USUAL_ENGINE_SPEED)
             most_torque = most_power / USUAL_ENGINE_SPEED
-    speeds = engine.speeds if "w_ice" in log else np.linspace(0.95 * high.min(), 1.05 * high.max(), 5)
+    speeds = values["torque_speeds"] if "w_ice" in log else np.linspace(0.95 * high.min(), 1.05 * high.max(), 5)
     if not reached:
         torques = np.minimum(most_torque, most_power / speeds)
     elif engine.by_road_speed:

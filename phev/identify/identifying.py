@@ -73,14 +73,12 @@ def _settle_brake(motion: Motion, findings: Findings) -> None:
 
 def _record_scalars(motion: Motion, findings: Findings) -> None:
     how = "the acceleration"
-    is_identified, brake = findings.knowledge.is_identified, motion.brake
+    is_identified = findings.knowledge.is_identified
     if not is_identified("mass"):
         findings.assumed("body.mass", "no force, torque or power is known, so all of those scale with this guess")
     else:
-        anchored = is_identified("cvt_efficiency") or "f_wheels" in motion.log or (brake.command and not brake.is_share)
-        findings.record(
-            "body.mass", bool(anchored), how, "no force at the wheels is known, so it rests on the efficiencies"
-        )
+        anchored = is_identified("cvt_efficiency") or motion.sees_wheel_force(findings.knowledge.values)
+        findings.record("body.mass", anchored, how, "no force at the wheels is known, so it rests on the efficiencies")
     for path in ("body.drag_area", "body.rolling_resistance", "cvt.slip_speed"):
         findings.estimated(path, how)
     for path in ("cvt.efficiency", "coupling.drive_efficiency"):

@@ -21,6 +21,8 @@ SURELY_ENGAGED = 4.0
 """In m/s. The first pass ignores an engine that runs at a lower speed."""
 HIGHEST_ENGAGEMENT = 16.0
 USUAL_SLIP = 1.0
+FIRM_BRAKING = 0.5
+"""In m/s²."""
 
 
 class Motion:
@@ -66,6 +68,7 @@ class Motion:
             "cvt_efficiency": Unknown(0.92, 0.07, 0.3, 1.0),
             "coupling_drive_efficiency": Unknown(0.96, 0.04, 0.3, 1.0),
         }
+        knowledge.assume(torque_speeds=self.engine.speeds_seen())
         own = {part: part.unknowns(mass) for part in self.parts}
         for group in (unknowns, *own.values()):
             knowledge.assume(**{name: unknown.guess for name, unknown in group.items()})
@@ -74,10 +77,10 @@ class Motion:
                 knowledge.assume(**{part.lag: own[part].pop(part.lag).low})
             if part.command and not part.measure:
                 unknowns |= own[part]
-        if "tau_ice" in self.log and "w_ice" not in self.log:
-            unknowns["engine_speeds"] = own[self.engine].pop("engine_speeds")
-        if "tau_ed" in self.log and "w_ed" not in self.log:
-            unknowns["drive_ratio"] = own[self.drive].pop("drive_ratio")
+        # With neither a speed nor a power to go with a measured torque, only the acceleration shows the gearing.
+        for part, speed, gearing in ((self.engine, "w_ice", "engine_speeds"), (self.drive, "w_ed", "drive_ratio")):
+            if str(part.measure).startswith("tau") and speed not in self.log and not str(part.command).startswith("p"):
+                unknowns[gearing] = own[part].pop(gearing)
         knowledge.assume(cvt_engage_speed=SURELY_ENGAGED, cvt_slip_speed=USUAL_SLIP)
         self._fit(knowledge, unknowns, own)
         knowledge.assume(cvt_engage_speed=self._engage_speed(knowledge.values))
@@ -126,6 +129,12 @@ class Motion:
         pulled = (force > 0) & (self.acceleration > 0.1) & (log.v > SURELY_ENGAGED)
         masses = force[pulled] / (self.acceleration + resistance)[pulled]
         return float(np.clip(np.quantile(masses, 0.4), 50, 1e5)) if masses.size else USUAL_MASS
+
+    def sees_wheel_force(self, values: Values) -> bool:
+        """Whether a force that needs no efficiency is known, and was large for long enough to set the scale."""
+        braking = (self.brake.given(values) > FIRM_BRAKING * values["mass"]) & self.usable(values)
+        is_force = bool(self.brake.measure) or not self.brake.is_share
+        return "f_wheels" in self.log or (is_force and braking.sum() * self.log.step >= 5 * WINDOW)
 
     def launches(self, values: Values) -> tuple[Floats, Mask]:
         """The low speeds at which the running engine was asked to pull, and whether it did."""

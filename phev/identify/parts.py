@@ -102,10 +102,13 @@ class Engine(Part):
         switch = log.any_of(("engine_running", "engine_on"))
         self.on = log[switch] > 0.5 if switch else log[str(self.command or self.measure)] > 0
         self.settled = log.held(self.on, SWITCHING_TIME) | log.held(~self.on, SWITCHING_TIME)
-        if "w_ice" in log:
-            running = log["w_ice"][log.held(self.on, 2 * SWITCHING_TIME) & (log["w_ice"] > 0)]
-            low, high = np.quantile(running, [0.005, 1.0]) if running.size else [USUAL_ENGINE_SPEED] * 2
-            self.speeds = np.linspace(max(low, 10.0), max(high, 1.2 * low, 20.0), TORQUE_POINTS)
+
+    def speeds_seen(self) -> Floats:
+        """The points of the torque curve, over the measured speeds at which the engine ran."""
+        speed = self.log.columns.get("w_ice", np.zeros(len(self.log)))
+        running = speed[self.log.held(self.on, 2 * SWITCHING_TIME) & (speed > 0)]
+        low, high = np.quantile(running, [0.005, 1.0]) if running.size else [USUAL_ENGINE_SPEED] * 2
+        return np.linspace(max(low, 10.0), max(high, 1.2 * low, 20.0), TORQUE_POINTS)
 
     def unknowns(self, mass: float) -> dict[str, Unknown]:
         usual = {"engine_speeds": np.full(ROAD_SPEEDS.size, USUAL_ENGINE_SPEED)}
@@ -124,7 +127,7 @@ class Engine(Part):
     def limit(self, values: Values) -> Floats:
         if self.by_road_speed:
             return values["engine_torque"] * self._speed_by_road(values)
-        return self.speed(values) * np.interp(self.speed(values), self.speeds, values["engine_torque"])
+        return self.speed(values) * np.interp(self.speed(values), values["torque_speeds"], values["engine_torque"])
 
     def request(self, values: Values) -> Floats:
         return np.maximum(self.log[str(self.command)], 0) * (self.speed(values) if self.command == "tau_ice_ref" else 1)
