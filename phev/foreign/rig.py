@@ -47,7 +47,9 @@ def foreign_rig(
     columns = _columns(signal_map, supervisor, source)
     if is_late:
         columns["soc"] = Column("supervisor", own_name("soc", signal_map.names))
-    return Rig(components, wiring(signal_map, supervisor, source), step or signal_map.step, columns)
+    return Rig(
+        components, wiring(signal_map, supervisor, source), step or signal_map.step, columns, _powers(signal_map)
+    )
 
 
 def foreign_notes(path: Path, vehicle: Vehicle) -> list[str]:
@@ -71,6 +73,13 @@ def foreign_notes(path: Path, vehicle: Vehicle) -> list[str]:
             "The vehicle follows a trace of its own. The speed error means something only if that is this cycle."
         )
     return notes
+
+
+def _powers(signal_map: SignalMap) -> dict[str, tuple[str, str]]:
+    """Shaft powers from torque and speed. The supervisor reports them too, but as they were one step earlier."""
+    factors = {"p_ice": ("tau_ice", "w_ice"), "p_ed": ("tau_ed", "w_ed")}
+    measured = signal_map.measures.keys()
+    return {power: pair for power, pair in factors.items() if power not in measured and measured >= set(pair)}
 
 
 def _columns(signal_map: SignalMap, supervisor: Fmu, cycle: Fmu) -> dict[str, Column]:

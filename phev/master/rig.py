@@ -59,6 +59,8 @@ class Rig:
     step: float
     """In s."""
     columns: Mapping[str, Column]
+    products: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """Trace columns that are the product of two others."""
 
     def component(self, name: str) -> Component:
         return next(component for component in self.components if component.name == name)

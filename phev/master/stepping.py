@@ -124,6 +124,7 @@ class _Loop:
         for name, (component, port, gain, offset) in self.rig.columns.items():
             values = self.rows[: self.filled, self.signals.index[component, port]]
             trace[name] = values if (gain, offset) == (1, 0) else values * gain + offset
+        trace |= {name: trace[first] * trace[second] for name, (first, second) in self.rig.products.items()}
         warnings = tuple(f"{stage.label}: {text}" for stage in self.stages for text in stage.log.problems)
         return Recording(trace, np.array(self.step_times[: max(0, self.filled - 1)]), warnings)
 

@@ -48,6 +48,7 @@ def test_connect_fit_and_run_on_wltc(car, tmp_path, monkeypatch, capsys):
     assert summary["fuel_kg"] == pytest.approx(np.trapezoid(trace["fuel_rate"], trace["time"]), rel=1e-3)
     assert summary["distance_m"] == pytest.approx(phev.load_cycle("wltc_3b").distance, rel=0.005)
     assert summary["energy_residual"] is None
+    assert trace["p_ice"] == pytest.approx(trace["tau_ice"] * trace["w_ice"])
 
 
 @pytest.mark.parametrize("name", ["Saloon", "MildCity"])
