@@ -6,7 +6,7 @@ import numpy as np
 
 from phev.foreign.ports import DRIVE_COMMANDS, ENGINE_COMMANDS
 from phev.identify.log import Floats, Log
-from phev.identify.parts import MOVING
+from phev.identify.parts.part import MOVING
 from plant_fmu.errors import InputError
 
 ENGINE_SIGNALS = ("p_ice", "tau_ice", *ENGINE_COMMANDS)

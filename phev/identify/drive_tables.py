@@ -9,7 +9,7 @@ from phev.identify.engine_tables import AT_LIMIT_TIME
 from phev.identify.estimation import Values
 from phev.identify.findings import Findings
 from phev.identify.log import Floats
-from phev.identify.parts import Drive
+from phev.identify.parts.drive import Drive
 
 TABLE_TOP = 50.0
 """In m/s. The model's drive gives nothing beyond its table, so that goes on past the fastest test."""

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 from phev.identify.estimation import Values
 from phev.identify.findings import Findings
 from phev.identify.log import Floats
-from phev.identify.parts import ROAD_SPEEDS, USUAL_ENGINE_SPEED, Engine
+from phev.identify.parts.engine import ROAD_SPEEDS, USUAL_ENGINE_SPEED, Engine
 
 FULL_LOAD_WEIGHT = 6.0
 KICK_DOWN_TIME = 1.5

@@ -14,7 +14,7 @@ from phev.identify.completing import completed
 from phev.identify.driving import drive_tests
 from phev.identify.identifying import ASSUMED, identify
 from phev.identify.log import Log
-from phev.identify.parts import MOVING
+from phev.identify.parts.part import MOVING
 from phev.identify.reading import read_log
 from phev.identify.scalars import checked, key_values
 from phev.identify.soundness import check_log, warnings

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from phev.identify.estimation import Values
 from phev.identify.findings import Findings
 from phev.identify.log import Floats
-from phev.identify.parts import SWITCHING_TIME, Engine
+from phev.identify.parts.engine import SWITCHING_TIME, Engine
 
 TERMS = ((1, 0), (1, 1), (0, 0), (2, 0), (3, 0), (0, 1), (2, 1), (3, 1), (1, 2), (2, 2), (1, 3), (1, 4))
 """The powers of speed and of torque. The first two make a Willans line, on which the fit falls back."""

@@ -7,7 +7,10 @@ import numpy as np
 from phev.identify.draft import draft
 from phev.identify.estimation import Errors, Knowledge, Unknown, Values
 from phev.identify.log import Floats, Log, Mask
-from phev.identify.parts import MOVING, Brake, Drive, Engine, Part
+from phev.identify.parts.brake import Brake
+from phev.identify.parts.drive import Drive
+from phev.identify.parts.engine import Engine
+from phev.identify.parts.part import MOVING, Part
 from plant_fmu.components import body, driveline
 from plant_fmu.vehicle import Vehicle
 

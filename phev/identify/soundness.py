@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from phev.identify.log import Floats, Log
-from phev.identify.parts import MOVING, Drive, Engine
+from phev.identify.parts.drive import Drive
+from phev.identify.parts.engine import Engine
+from phev.identify.parts.part import MOVING
 from plant_fmu.errors import InputError
 from plant_fmu.vehicle import Vehicle
 
