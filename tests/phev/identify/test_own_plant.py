@@ -110,3 +110,11 @@ def test_the_errors_are_of_data_that_the_fit_did_not_see(own_trace, write_log, t
     shares = [s["errors"]["fuel_total"]["rms_error"] / s["errors"]["fuel_total"]["rms"] for s in (clean, spoilt)]
     assert shares == pytest.approx([0, 0.5], abs=0.03)
     assert any("poor in fuel" in note for note in spoilt["notes"])
+
+
+def test_a_power_command_and_a_measured_torque_give_the_engines_power_without_its_speed(own_trace, write_log, tmp_path):
+    columns = {port: own_trace[port] for port in ("time", "v", "soc", "p_ice_ref", "u_ed", "mode")}
+    columns["tau_ice"] = own_trace["p_ice"] / np.maximum(own_trace["w_ice"], 1)
+    summary = phev.fit(write_log(columns), out=tmp_path / "fitted.toml")
+    assert summary["values"]["engine_power"] == pytest.approx(own_trace["p_ice"].max(), rel=0.25)
+    assert summary["values"]["mass"] == pytest.approx(1420, rel=0.25)
