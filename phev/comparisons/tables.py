@@ -16,9 +16,9 @@ FLAG = "*"
 _COLUMNS = {
     "fuel_kg": FIGURES["fuel_kg"],
     "l_per_100km_corrected": FIGURES["l_per_100km_corrected"]._replace(label="Corrected"),
-    "gap_to_optimum": GAP,
+    "gap_to_optimum": GAP._replace(label="Gap"),
     "soc_end": FIGURES["soc_end"],
-    "speed_error_rms_mps": FIGURES["speed_error_rms_mps"]._replace(label="RMS error"),
+    "speed_error_rms_mps": FIGURES["speed_error_rms_mps"]._replace(label="Error"),
     "engine_starts": FIGURES["engine_starts"]._replace(label="Starts"),
     "step_time_median_s": FIGURES["step_time_median_s"]._replace(label="Decision"),
 }
@@ -79,7 +79,7 @@ def strategies_table(summaries: Sequence[Summary]) -> Table:
 
     gaps = ["Mean gap (%)", "Worst gap (%)"]
     return Table(
-        ["All cycles", consumption.heading, *gaps, error.heading, "Starts a minute", decision.heading],
+        ["All cycles", consumption.heading, *gaps, error.heading, "Starts (1/min)", decision.heading],
         [row(name, runs) for name, runs in grouped(summaries, "strategy").items()],
     )
 
@@ -90,9 +90,10 @@ def remarks(summaries: Sequence[Summary]) -> list[str]:
         1 - run["bound_fuel_kg"] / run["optimum_fuel_kg"] if run["optimum_fuel_kg"] else 0 for run in summaries
     )
     lines = [
-        "The gap is a run's fuel over the least that drives its own speed trace to its own final SOC. "
-        f"The lower bound is within {max(spread, 0):.2%} of that optimum.",
-        "Corrected consumption prices the change in SOC by one factor for the vehicle. Decision is the median time.",
+        "The gap is a run's fuel over the optimum: the least that drives its own speed trace to its own final SOC. "
+        f"The lower bound is within {max(spread, 0):.2%} of that.",
+        "Corrected consumption prices the change in SOC by one factor for the vehicle. "
+        "Error is the RMS speed error, and decision the median time of one.",
     ]
     if not all(run["charge_sustaining"] for run in summaries):
         lines.append(

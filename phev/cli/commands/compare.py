@@ -1,7 +1,7 @@
 """`phev compare`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,9 @@ import phev
 from phev.cli import options
 from phev.cli.cycle_options import Reading, with_cycle_options
 from phev.cli.output import print_json, progress_bar, say, table
+
+if TYPE_CHECKING:
+    from rich.table import Table
 
 Cycles = Annotated[
     list[str] | None,
@@ -63,9 +66,19 @@ def compare(
     if json:
         print_json(summaries)
         return
-    say(table(*tables.runs_table(summaries), text_columns=2), "")
+    say(_narrow(*tables.runs_table(summaries), text_columns=2), "")
     if len(tables.grouped(summaries, "cycle")) > 1:
-        say(table(*tables.strategies_table(summaries)), "")
-    notes = dict.fromkeys(f"{run['cycle']}: {note}" for run in summaries for note in run["notes"])
+        say(_narrow(*tables.strategies_table(summaries), text_columns=1), "")
+    notes = dict.fromkeys(f"{run['cycle']}: {' '.join(run['notes'])}" for run in summaries if run["notes"])
     say(*tables.remarks(summaries), *notes, *tables.warnings(summaries))
     say("", f"Wrote table.csv, summaries.json and report.html to {out}")
+
+
+def _narrow(headers: list[str], rows: list[list[str]], *, text_columns: int) -> "Table":
+    """With each unit on a line of its own, the table fits 80 columns. Only a long cycle name folds."""
+    stacked = ["\n(".join(h.split(" (")) if " (" in h else h.replace(" ", "\n") for h in headers]
+    result = table(stacked, rows, text_columns=text_columns)
+    result.collapse_padding, result.pad_edge = True, False
+    for column in result.columns[1:]:
+        column.no_wrap = True
+    return result
