@@ -24,9 +24,11 @@ INSPECT = """<script>(async () => {
     text: document.body.innerText,
   };
   document.head.replaceChildren();
-  document.body.replaceChildren(Object.assign(document.createElement("output"), { textContent: JSON.stringify(found) }));
+  const output = Object.assign(document.createElement("output"), { textContent: JSON.stringify(found) });
+  document.body.replaceChildren(output);
 })()</script>"""
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+QUIET = """--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update
+--disable-sync"""
 SLAVE = """
 import os
 from pythonfmu import Fmi2Causality, Fmi2Slave, Real
