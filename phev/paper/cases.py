@@ -8,7 +8,7 @@ from pathlib import Path
 from phev.paper.behaviours import behaviours
 from phev.paper.definitions import Case, all_cases
 from phev.paper.scoring import problem_of, trace_cost
-from phev.paper.whole_cycle import shapes_whole_cycle, solve_and_replay
+from phev.paper.whole_cycle import command_for, shapes_whole_cycle, solve_and_replay
 from phev.runs.folder import check_folder, publishing
 from phev.runs.result import PARTIAL_TRACE, Result, write_trace
 from phev.runs.running import execute
@@ -52,6 +52,9 @@ def paper_cases(
         figures = {"case": case.name, "paper_mpg": case.paper_mpg, "basis": case.basis}
         cost = trace_cost(problem_of(setup), result.trace)
         results[case.name] = replace(result, summary=figures | result.summary | {"cost": cost})
+    if command := results["hwfet_flat"].summary["setup"]["command"]:
+        # The graded highway has no name of its own that `phev run` would take.
+        results["hwfet_grade"].summary["setup"]["command"] = command_for("paper", command, with_cycle=False)
     for name, found in behaviours(results).items():
         results[name].summary["behaviours"] = [behaviour._asdict() for behaviour in found]
     if folder is not None:

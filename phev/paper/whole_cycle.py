@@ -136,6 +136,13 @@ def _replay_step(nmpc: Setup) -> float:
     return step if "step" in nmpc.settings else min(step, h / math.ceil(h / REPLAY_STEP - STEP_TOLERANCE))
 
 
+def command_for(name: str, run_command: str, *, with_cycle: bool = True) -> str:
+    """A `phev run CYCLE --strategy paper ...` as another command with the same options."""
+    words = shlex.split(run_command)
+    at = words.index("--strategy")
+    return shlex.join(["phev", name, *(words[2:at] if with_cycle else ()), *words[at + 2 :]])
+
+
 def _record(nmpc: Setup, step: float) -> dict[str, Any]:
     """What repeats the NMPC's run, turned into what repeats this one."""
 
@@ -143,9 +150,6 @@ def _record(nmpc: Setup, step: float) -> dict[str, Any]:
         return {key: value for key, value in values.items() if shapes_whole_cycle(key)}
 
     entry = record(nmpc)
-    if entry["command"]:
-        words = shlex.split(entry["command"])
-        at = words.index("--strategy")
-        entry["command"] = shlex.join(["phev", "optimal", *words[2:at], *words[at + 2 :]])
+    entry["command"] = entry["command"] and command_for("optimal", entry["command"])
     entry["parameters"]["supervisor"] = relevant(entry["parameters"]["supervisor"])
     return entry | {"step_s": step, "design": relevant(entry["design"])}

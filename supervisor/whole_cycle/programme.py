@@ -24,10 +24,23 @@ from supervisor.transcription import (
     controls_of,
     upper_bounds,
 )
+from supervisor.whole_cycle.curvature import assembled, interval_hessian
 from supervisor.whole_cycle.schedule import Floats, Trip, schedule
 from supervisor.window import STATES, drive_use
 
-OPTIONS = {"ipopt.tol": 1e-6, "ipopt.max_iter": 500}
+OPTIONS = {
+    "ipopt.max_iter": 500,
+    "ipopt.tol": 1e-4,
+    "ipopt.compl_inf_tol": 1e-5,
+    # Where fuel is concave the last digits come slowly. So the gradient's error counts relative to the multipliers,
+    # and a feasible point whose cost has stopped changing is a solution too.
+    "ipopt.s_max": 0.01,
+    "ipopt.acceptable_tol": 1.0,
+    "ipopt.acceptable_constr_viol_tol": 1e-4,
+    "ipopt.acceptable_compl_inf_tol": 1e-4,
+    "ipopt.acceptable_obj_change_tol": 1e-5,
+    "ipopt.acceptable_iter": 5,
+}
 
 
 @dataclass(frozen=True)
@@ -49,12 +62,13 @@ class Programme:
         self.problem, self.trip, self.size = problem, trip, len(trip.grade)
         self._start = trip.start.scaled().full()
         self.intervals = schedule(problem.vehicle, trip, problem.h)
-        self._stage, self._upper, self._controls, self._settled = _interval_functions(problem)
+        self._stage, curvature, self._upper, self._controls, self._settled = _interval_functions(problem)
         unknowns = ca.MX.sym("unknowns", STATES + problem.control_count, self.size)
         duty = ca.MX.sym("duty", self.size)
         constraints, cost = self._chain(unknowns[:STATES, :], unknowns[STATES:, :], duty)
         nlp = {"x": ca.vec(unknowns), "p": duty, "f": cost, "g": ca.vec(constraints)}
-        self._ipopt = ca.nlpsol("whole_cycle", "ipopt", nlp, QUIET | OPTIONS)
+        hessian = self._hessian(curvature.map(self.size), unknowns, duty, constraints.size1())
+        self._ipopt = ca.nlpsol("whole_cycle", "ipopt", nlp, QUIET | OPTIONS | {"hess_lag": hessian})
 
     def solve(self, guess: Solution | None = None) -> Solution:
         """With the guess's duties fixed. With no guess, the embedded problem, from a car that is on its reference."""
@@ -107,7 +121,17 @@ class Programme:
 
     def _chain(self, x: Expr, w: Expr, duty: Expr) -> tuple[Expr, Expr]:
         constraints, costs = self._stage.map(self.size)(self._starts(x), x, w, self._given(duty))
-        return constraints, ca.sum2(costs) + self.problem.terminal(State.from_scaled(x[:, -1])).total
+        return constraints, ca.sum2(costs) + self._terminal(x)
+
+    def _terminal(self, x: Expr) -> Expr:
+        return self.problem.terminal(State.from_scaled(x[:, -1])).total
+
+    def _hessian(self, curvature: ca.Function, unknowns: Expr, duty: Expr, rows: int) -> ca.Function:
+        x, scale, multipliers = unknowns[:STATES, :], ca.MX.sym("scale"), ca.MX.sym("multipliers", rows, self.size)
+        variables = ca.vertcat(self._starts(x), unknowns)
+        blocks = curvature(variables, self._given(duty), scale, multipliers)
+        hessian = assembled(blocks, variables, unknowns) + scale * ca.hessian(self._terminal(x), unknowns)[0]
+        return ca.Function("hessian", [ca.vec(unknowns), duty, scale, ca.vec(multipliers)], [ca.triu(hessian)])
 
     def _cold_guess(self) -> Solution:
         x = np.tile(self._start, self.size)
@@ -117,16 +141,20 @@ class Programme:
         return Solution(x, w, self.intervals.duty, np.inf)
 
 
-def _interval_functions(problem: Problem) -> tuple[ca.Function, ca.Function, ca.Function, ca.Function]:
-    """One interval's constraints and cost, its controls' upper bounds, its controls, and those with ties settled."""
+def _interval_functions(problem: Problem) -> tuple[ca.Function, ...]:
+    """One interval's constraints and cost, their Hessian, the controls' bounds, the controls, and the settled `w`."""
     x_start, x_end = ca.SX.sym("x_start", STATES), ca.SX.sym("x_end", STATES)
     w, given = ca.SX.sym("w", problem.control_count), ca.SX.sym("given", len(Interval._fields))
     interval = Interval(*ca.vertsplit(given))
     defect, cost = collocate(problem, x_start, x_end, w, interval)
     controls = controls_of(problem, w, interval)
     constraints = ca.vertcat(defect, drive_use(w), _pack_use(problem, (x_start + x_end) / 2, controls))
+    z, scale = ca.vertcat(x_start, x_end, w), ca.SX.sym("scale")
+    multipliers = ca.SX.sym("multipliers", constraints.numel())
+    hessian = interval_hessian(cost, constraints, z, scale, multipliers)
     return (
         ca.Function("stage", [x_start, x_end, w, given], [constraints, cost.total], {"cse": True}),
+        ca.Function("curvature", [z, given, scale, multipliers], [hessian], {"cse": True}),
         ca.Function("upper", [given], [upper_bounds(problem, interval)]),
         ca.Function("controls", [w, given], [ca.vertcat(*controls)]),
         ca.Function("settled", [x_start, x_end, w, given], [settle_tie(problem, x_start, x_end, w, interval)]),

@@ -107,6 +107,7 @@ def test_the_command_gives_settings_to_every_case(cases, tmp_path, capfd):
     )
     summaries = json.loads(capfd.readouterr().out)
     assert [summary["case"] for summary in summaries] == list(cases)
+    assert summaries[2]["setup"]["command"] == "phev paper --set battery_linearised=true --set window=4"
     assert all(summary["mpg"] > cases[summary["case"]].summary["mpg"] for summary in summaries)
 
 

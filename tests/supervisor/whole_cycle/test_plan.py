@@ -1,3 +1,4 @@
+import casadi as ca
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -10,7 +11,7 @@ from plant_fmu.flow import Controls, power_flow
 from plant_fmu.parameters import with_parameters
 from supervisor.block import supervisor_parameters
 from supervisor.design import Design
-from supervisor.transcription import State
+from supervisor.transcription import FREE, State
 from supervisor.whole_cycle.plan import plan_trip, trip_problem
 from supervisor.whole_cycle.programme import Programme
 from supervisor.whole_cycle.schedule import Trip, schedule
@@ -85,6 +86,23 @@ def test_the_programmes_derivatives_grow_linearly():
         return [solver.get_function(name).nnz_out(out) for name, out in (("nlp_jac_g", 1), ("nlp_hess_l", 0))]
 
     assert np.divide(nonzeros(400), nonzeros(100)) == pytest.approx(4, rel=0.01)
+
+
+def test_the_hessian_is_exact_in_the_constraints_and_never_indefinite_in_the_cost():
+    solver, rng = Programme(problem_of(), trip_of([20, 20, 21, 21]))._ipopt, np.random.default_rng(0)
+    x, p, multipliers = ca.MX.sym("x", 21), np.full(3, FREE), rng.normal(size=15)
+    at = np.tile([6.4, 58, 20, 0.3, 0.1, 0.2, 0.3], 3) * rng.uniform(0.99, 1.01, 21)
+    cost, constraints = solver.oracle()(x, p)
+
+    def ours(scale, multipliers):
+        return ca.triu2symm(solver.get_function("nlp_hess_l")(at, p, scale, multipliers)).full()
+
+    def exact(lagrangian):
+        return ca.Function("exact", [x], [ca.hessian(lagrangian, x)[0]])(at).full()
+
+    assert ours(0, multipliers) == pytest.approx(exact(ca.dot(multipliers, constraints)), abs=1e-9)
+    assert np.linalg.eigvalsh(exact(cost)).min() < -1e-3 < np.linalg.eigvalsh(ours(1, 0)).min()
+    assert np.diag(ours(1, 0))[[2, 15]] == pytest.approx(np.diag(exact(cost))[[2, 15]], rel=0.02)
 
 
 def test_the_soc_limits_bind_and_hold():
