@@ -11,7 +11,7 @@ from plant_fmu.vehicle import Vehicle
 from supervisor import projection
 from supervisor.design import Design
 from supervisor.indices import paper_problem
-from supervisor.transcription import GENERATING, MOTORING, Problem, State
+from supervisor.transcription import GENERATING, MOTORING, Interval, Problem, State
 from supervisor.whole_cycle.programme import Programme
 from supervisor.whole_cycle.schedule import Floats, Trip
 
@@ -24,7 +24,7 @@ class Plan:
     """Arrays over the intervals' ends, the start included."""
     controls: Controls
     """Arrays over the intervals. `mode` is the duty, and the drive's controls are weighted by it."""
-    engagement: Floats
+    intervals: Interval
     embedded_mode: Floats
     embedded_cost: float
     switched_cost: float
@@ -69,7 +69,7 @@ def plan_trip(
     return Plan(
         states=State.from_scaled(np.hstack([trip.start.scaled().full(), switched.x])),
         controls=programme.controls(switched),
-        engagement=programme.intervals.engagement,
+        intervals=programme.intervals,
         embedded_mode=controls.mode,
         embedded_cost=embedded.cost,
         switched_cost=switched.cost,

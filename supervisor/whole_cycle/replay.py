@@ -16,7 +16,7 @@ from plant_fmu.flow import Controls, drive_caps, power_flow
 from plant_fmu.maths import clip
 from plant_fmu.vehicle import Vehicle
 from supervisor import projection
-from supervisor.acting import HOLDING_DECELERATION
+from supervisor.acting import HOLDING_DECELERATION, STOPPED_SPEED
 from supervisor.limits import launch_speed
 from supervisor.situation import kernel
 from supervisor.split import engine_power_for, fill_in
@@ -43,6 +43,7 @@ class Planned(NamedTuple):
     u_gen: Expr
     duty: Expr
     embedded_mode: Expr
+    parked: Expr
     v_start: Expr
     v_end: Expr
     soc_start: Expr
@@ -55,7 +56,8 @@ class Replay:
     def __init__(self, vehicle: Vehicle, trip: Trip, plan: Plan, h: float, switching_period: float, step: float):
         u, (_, soc, v) = plan.controls, plan.states
         own, ends = projection.own_controls(u), (v[:-1], v[1:], soc[:-1], soc[1:])
-        self._rows = np.column_stack([u.u_ice * plan.engagement, u.u_fr, *own, u.mode, plan.embedded_mode, *ends])
+        u_ice, parked = u.u_ice * plan.intervals.engagement, plan.intervals.max_em == 0
+        self._rows = np.column_stack([u_ice, u.u_fr, *own, u.mode, plan.embedded_mode, parked, *ends])
         self._h, self._stride, self._interval, self._first_mode = h, step / h, 0, 0.0
 
         given = ca.SX.sym("given", len(Planned._fields) + 2 + len(INPUTS))
@@ -106,7 +108,8 @@ def _command(
     max_em, max_gen = _caps(vehicle, trip, loop_time, soc, v, launching)
     u, _ = fill_in(vehicle, planned.f_ed + correction - released, 0, v, (1 - mode) * max_em, mode * max_gen)
 
-    moves = ca.fmax(plan.v_start, plan.v_end) > AT_REST
+    # A plan may creep through a stop to gain on the next launch.
+    moves = ca.fmax(plan.v_start, plan.v_end) > ca.if_else(plan.parked, STOPPED_SPEED, AT_REST)
     holding = ca.fabs(body.climbing(vehicle.body, grade)) + HOLDING_DECELERATION * mass
     u_fr = ca.if_else(moves, plan.u_fr + u.u_fr - released / brake_force, holding / brake_force)
     return moves * throttle, clip(u_fr, 0, 1), moves * (u.u_em + u.u_gen), mode

@@ -25,6 +25,8 @@ def test_it_converges_and_the_plant_does_what_was_planned(cycle):
     assert trace["soc"] == pytest.approx(trace["soc_plan"], abs=0.003)
     assert 0.3 <= summary["soc_min"] <= summary["soc_max"] <= 0.8
     assert summary["energy_residual"] < 1e-3
+    standing = np.convolve(trace["v_ref"], np.ones(41), "same") == 0
+    assert not trace["v"][standing].any()
 
 
 @pytest.mark.parametrize("resolve", [True, False])
