@@ -7,10 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from phev.fmu.platforms import python_fmus_run_here, this_platform
+from phev.fmu.platforms import this_platform
 from phev.fmu.store import stored
 from phev.fmu.writing import Format, fmu_files
-from plant_fmu.errors import InputError
 
 if TYPE_CHECKING:
     from plant_fmu.block import Block
@@ -21,8 +20,6 @@ _LIBRARIES = ("phev", "casadi", "pythonfmu", "fmpy", "numpy", "scipy")
 
 def cached_fmu(key: str, make_block: Callable[[], "Block"], format: Format) -> Path:
     """The folder of an unpacked FMU, to be read only. `key` must hold all that the block depends on, but our code."""
-    if not format.native and not python_fmus_run_here():
-        raise InputError(f"PythonFMU has no binary for {this_platform()}, so only native FMUs run here. Add --native.")
     return stored(f"fmu {toolchain()} {format} {key}", lambda: fmu_files(make_block(), format))
 
 

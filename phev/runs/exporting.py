@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from phev.cycles.cycle import Cycle
-from phev.fmu.platforms import python_fmus_run_here
 from phev.fmu.ssp import write_ssp
 from phev.fmu.writing import Format, write_fmu
 from phev.master.rig import Rig
@@ -44,14 +43,7 @@ def export(
     """
     format = Format(native=native, fmi=fmi, targets=(targets,) if isinstance(targets, str) else tuple(targets))
     folder = check_folder(out, FILES)
-    setup = prepare(
-        cycle,
-        strategy=strategy,
-        vehicle=vehicle,
-        plant=plant,
-        native=native and not python_fmus_run_here(),
-        settings=settings,
-    )
+    setup = prepare(cycle, strategy=strategy, vehicle=vehicle, plant=plant, settings=settings)
     # Only the supervisor itself can tell whether its parameters agree with each other.
     simulate(Rig([setup.rig.component("supervisor")], [], setup.rig.step, {}), setup.rig.step)
     with publishing(folder) as draft:

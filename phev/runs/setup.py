@@ -69,7 +69,10 @@ def prepare(
     native: bool = False,
     settings: Mapping[str, Value] | None = None,
 ) -> Setup:
-    """Load the inputs, build the FMUs that the cache lacks, and check every setting. No FMU's code runs."""
+    """Load the inputs, build the FMUs that the cache lacks, and check every setting. No FMU's code runs.
+
+    Where PythonFMU has no binary, as on macOS, the FMUs are native whatever `native` says.
+    """
     chosen = sort_settings(settings, strategy)
     trip = load_cycle(cycle)
     car = (
@@ -84,6 +87,7 @@ def prepare(
     label = chosen.design.strategy if own is None else own.path.name if isinstance(own, Fmu) else "replay"
 
     def assemble(design: Design, native: bool) -> Setup:
+        native = native or not python_fmus_run_here()
         rig, warnings = _rig(trip, car, design, Format(native=native), signal_map, own, chosen.step)
         rig = _with_values(rig, trip, chosen.parameters, foreign=signal_map is not None)
         rig = replace(rig, step=chosen.step or _default_step(rig, design, foreign=signal_map is not None, own=own))
@@ -93,8 +97,7 @@ def prepare(
     if not chosen.route_plan:
         return assemble(chosen.design, native)
     # The plan needs the parameters' values, which only an FMU's description holds.
-    unplanned = assemble(chosen.design, native and not python_fmus_run_here())
-    return assemble(_with_route(unplanned, chosen.soc_final), native)
+    return assemble(_with_route(assemble(chosen.design, False), chosen.soc_final), native)
 
 
 def _own(source: Source | Controller, strategy: str | None, plant: Path | None, chosen: Settings) -> Fmu | Controller:

@@ -82,9 +82,8 @@ def test_each_binary_is_where_importers_look(fmi, platforms, expected):
     assert files == {f"binaries/{path}": bytes([i]) for path, i in expected.items()}
 
 
-def test_where_pythonfmu_has_no_binary_the_message_names_native_and_native_works(cc, monkeypatch, tmp_path):
+def test_where_pythonfmu_has_no_binary_runs_and_exports_are_native(cc, monkeypatch, tmp_path):
     monkeypatch.setattr("platform.machine", lambda: "aarch64")
-    with pytest.raises(InputError, match=r"no binary for aarch64-.*Add --native"):
-        phev.run("us06")
-    with zipfile.ZipFile(phev.export(tmp_path, native=True)[0]) as archive:
+    assert phev.run("sawtooth", strategy="rule").summary["setup"]["native"]
+    with zipfile.ZipFile(phev.export(tmp_path, strategy="rule", native=True)[0]) as archive:
         assert any(name.startswith("binaries/aarch64-") for name in archive.namelist())
