@@ -49,6 +49,8 @@ def anchors(page):
 @pytest.mark.skipif(not shutil.which("bash"), reason="the manual's commands are for a POSIX shell")
 @pytest.mark.parametrize("page", [page for page in MANUAL if any(scripts(page))], ids=name)
 def test_every_block_runs_in_order_beside_a_copy_of_the_examples(page, tmp_path):
+    if any("examples/modelica" in text for _, text in scripts(page)):
+        pytest.importorskip("rumoca")
     folder, script = tmp_path / "work", tmp_path / "block"
     shutil.copytree(ROOT / "examples", folder / "examples")
     shutil.copy(ROOT / "build_fmu.py", folder)
