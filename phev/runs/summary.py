@@ -17,6 +17,7 @@ from supervisor.situation import SOLVE_FAILED
 
 VERSION = 1
 MILE, GALLON, LITRE = 1609.344, 3.785411784e-3, 1e-3
+SOC_FINAL_MISS = 0.03
 NET_CHANGE_LIMIT = 0.01
 """The battery's net energy as a share of the fuel's, up to which SAE J1711 calls a run charge-sustaining."""
 LISTED_STRETCHES = 100
@@ -68,7 +69,7 @@ def summarise(setup: Setup, recording: Recording) -> dict[str, Any]:
         "vehicle": setup.vehicle.name,
         **figures,
         "fell_behind": sorted(worst, key=lambda stretch: stretch["start_s"]),
-        "warnings": [*setup.warnings, *_warnings(figures, behind, int(deciding.sum())), *recording.warnings],
+        "warnings": [*setup.warnings, *_warnings(setup, figures, behind, int(deciding.sum())), *recording.warnings],
         "notes": list(cycle.notes),
         "setup": record(setup),
     }
@@ -123,12 +124,17 @@ def _fallbacks(trace: Trace, deciding: NDArray[np.bool_]) -> int | None:
     return int(np.count_nonzero(trace["status"][1:][deciding] >= SOLVE_FAILED)) if "status" in trace else None
 
 
-def _warnings(figures: dict[str, Any], behind: list[dict[str, float]], decisions: int) -> list[str]:
+def _warnings(setup: Setup, figures: dict[str, Any], behind: list[dict[str, float]], decisions: int) -> list[str]:
     warnings = [tracking.describe(behind)] if behind else []
     if figures["solver_fallbacks"]:
         warnings.append(
             f"The supervisor fell back in {figures['solver_fallbacks']} of its {decisions:,} decisions. "
             "The trace's status column shows when."
+        )
+    if "soc_final" in setup.settings and abs(figures["soc_end"] - float(setup.settings["soc_final"])) > SOC_FINAL_MISS:
+        warnings.append(
+            f"The trip ended at SOC {figures['soc_end']:.3f}, and soc_final is {setup.settings['soc_final']}. "
+            "It may be too short to move that much charge."
         )
     if abs(change := figures["net_energy_change"] or 0) > NET_CHANGE_LIMIT:
         warnings.append(

@@ -92,3 +92,9 @@ def test_the_correction_lies_between_what_charging_costs_and_what_assisting_save
     assert assisted["fuel_kg"] < plain["fuel_kg"] < charging["fuel_kg"]
     for run in (assisted, charging):
         assert 0 < run["fuel_corrected_kg"] - plain["fuel_corrected_kg"] < 0.6 * abs(run["fuel_kg"] - plain["fuel_kg"])
+
+
+@pytest.mark.parametrize(("soc_final", "warned"), [(0.35, True), (0.58, False)])
+def test_a_final_soc_that_is_out_of_reach_gives_a_warning(soc_final, warned):
+    summary = phev.run("sawtooth", settings={"route_plan": True, "soc_final": soc_final}).summary
+    assert any(f"soc_final is {soc_final}" in warning for warning in summary["warnings"]) == warned
