@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -38,6 +39,11 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A setting or FMU parameter, such as mass=1800. May be repeated."),
 ]
+
+
+def results_folder(cycle: str, controller: str) -> Path:
+    """Where one run's files go without `--out`."""
+    return Path("results", re.sub(r"[^\w.-]+", "_", f"{Path(cycle).stem[:100]}-{controller}"))
 
 
 def parse_settings(pairs: Sequence[str] | None) -> dict[str, float | bool | str]:

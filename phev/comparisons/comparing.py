@@ -1,6 +1,5 @@
 """Run each controller on each cycle, and score every run."""
 
-import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -12,7 +11,7 @@ from phev.comparisons.scoring import Scored, score
 from phev.comparisons.tables import write_table
 from phev.cycles.cycle import Cycle
 from phev.runs.folder import check_folder, publishing
-from phev.runs.result import PARTIAL_TRACE, Result
+from phev.runs.result import PARTIAL_TRACE, Result, write_json
 from phev.runs.running import execute
 from phev.runs.setup import Setup, Source
 from plant_fmu.errors import RunError
@@ -114,4 +113,4 @@ def _save(folder: Path, runs: Sequence[Scored]) -> None:
 
 
 def _write_summaries(path: Path, runs: Sequence[Scored]) -> None:
-    path.write_text(json.dumps([run.result.summary for run in runs], indent=2, allow_nan=False) + "\n", "utf-8")
+    write_json(path, [run.result.summary for run in runs])

@@ -12,6 +12,7 @@ from phev.fmu.archive import write_archive
 from phev.fmu.description import DEFAULT_STEP
 from phev.fmu.markup import document, literal
 from phev.fmu.units import base_unit
+from phev.fmu.variables import declared
 from plant_fmu.errors import InputError, suggest
 
 Connection = tuple[str, str, str, str]
@@ -85,7 +86,7 @@ def _component(name: str, model: ModelDescription, wired: set[str], values: Mapp
         if variable.name in wired or (variable.causality == "output" and _kind(variable)):
             kind = "input" if variable.causality == "input" else "output"
             connector = SubElement(connectors, "ssd:Connector", name=variable.name, kind=kind)
-            unit = variable.unit or getattr(variable.declaredType, "unit", None)
+            unit = declared(variable, "unit")
             SubElement(connector, f"ssc:{_kind(variable).capitalize()}", {"unit": unit} if unit else {})
     if values:
         binding = SubElement(SubElement(component, "ssd:ParameterBindings"), "ssd:ParameterBinding")

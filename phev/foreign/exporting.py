@@ -25,8 +25,7 @@ def export_foreign(
     design: Design,
     format: Format,
     values: Mapping[str, Mapping[str, Value]],
-    step: float | None = None,
-) -> list[Path]:
+) -> None:
     """Our FMUs start at `values`. The vehicle's is copied as it is, and the system sets its parameters."""
     signal_map = load_map(path)
     design = design_for(signal_map, design)
@@ -40,16 +39,14 @@ def export_foreign(
         write_fmu(block.with_starts(starts), files[name], format)
     _copy(signal_map.fmu.path, files["plant"])
     wires = wiring(signal_map, open_fmu(files["supervisor"]), open_fmu(files["cycle"]))
-    system = out / "system.ssp"
     write_ssp(
-        system,
+        out / "system.ssp",
         files,
         [(wire.source, wire.output, wire.target, wire.input) for wire in wires],
         parameters={"plant": {**signal_map.parameters, **values.get("plant", {})}},
         stop_time=cycle.duration,
-        step=step or signal_map.step,
+        step=signal_map.step,
     )
-    return [*files.values(), system]
 
 
 def _copy(fmu: Path, target: Path) -> None:

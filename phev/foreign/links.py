@@ -10,6 +10,7 @@ import numpy as np
 from fmpy.model_description import ModelDescription, ModelVariable
 
 from phev.fmu.units import Unit, parse_unit, unit_in
+from phev.fmu.variables import declared
 from phev.foreign.map_file import Entry
 from plant_fmu.block import Expr, Variable
 from plant_fmu.errors import InputError
@@ -70,11 +71,6 @@ def kind_of(variable: ModelVariable) -> Kind | None:
     if variable.type == "Boolean":
         return "boolean"
     return "real" if variable.type in ("Real", "Float32", "Float64") else "integer"
-
-
-def declared(variable: ModelVariable, attribute: str) -> str | None:
-    """An attribute of a variable, or else of its declared type."""
-    return getattr(variable, attribute) or getattr(variable.declaredType, attribute, None) or None
 
 
 def declared_unit(description: ModelDescription, variable: ModelVariable) -> str | None:

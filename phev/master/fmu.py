@@ -12,6 +12,7 @@ from pathlib import Path
 from fmpy import read_model_description
 from fmpy.model_description import InterfaceType, ModelDescription, ModelVariable
 
+from phev.fmu.variables import declared
 from plant_fmu.errors import InputError, suggest
 
 MAX_UNPACKED_BYTES = 2 * 2**30
@@ -111,7 +112,7 @@ class Fmu:
             raise InputError(f"{place} is not finite. Give a number.")
         if variable.type not in REAL_TYPES and value != int(value):
             raise InputError(f"{place} is of the wrong type. Give a whole number.")
-        low, high = (getattr(variable, end) or getattr(variable.declaredType, end, None) for end in ("min", "max"))
+        low, high = (declared(variable, end) for end in ("min", "max"))
         check_range(place, value, float(low) if low else None, float(high) if high else None, variable.unit)
 
     def check_step(self, step: float) -> None:

@@ -1,6 +1,5 @@
 """Run the paper's case studies."""
 
-import json
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,7 @@ from phev.paper.definitions import Case, all_cases
 from phev.paper.scoring import problem_of, trace_cost
 from phev.paper.whole_cycle import command_for, shapes_whole_cycle, solve_and_replay
 from phev.runs.folder import check_folder, publishing
-from phev.runs.result import PARTIAL_TRACE, Result, write_trace
+from phev.runs.result import PARTIAL_TRACE, Result, write_json, write_trace
 from phev.runs.running import execute
 from phev.runs.setup import Setup, Source, prepare
 
@@ -74,6 +73,6 @@ def _save(folder: Path, results: Mapping[str, Result]) -> None:
     with publishing(folder) as draft:
         for name, result in results.items():
             write_trace(draft / f"{name}.csv", result.trace)
-        (draft / "summaries.json").write_text(json.dumps(summaries, indent=2, allow_nan=False) + "\n", "utf-8")
+        write_json(draft / "summaries.json", summaries)
         (draft / "report.html").write_text(page, "utf-8", errors="replace")
     (folder / PARTIAL_TRACE).unlink(missing_ok=True)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from phev.fmu.variables import declared
 from phev.master.fmu import Fmu
 from phev.master.rig import Component, Connection, Controller, all_outputs, same_names
 from plant_fmu.errors import InputError, suggest
@@ -61,8 +62,7 @@ def wire(components: Sequence[Component]) -> tuple[list[Connection], list[str]]:
 
 
 def _unit(fmu: Fmu, port: str) -> str | None:
-    variable = fmu.variable(port)
-    return variable.unit or getattr(variable.declaredType, "unit", None)
+    return declared(fmu.variable(port), "unit")
 
 
 def _factor(controller: Fmu, port: str, ours: str | None) -> float:

@@ -38,10 +38,15 @@ class Result:
         page = run_page(self.summary, self.trace, driven_vehicle(self._setup), audit_of(self._setup, self.trace))
         with publishing(folder) as draft:
             write_trace(draft / "trace.csv", self.trace)
-            (draft / "summary.json").write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n", "utf-8")
+            write_json(draft / "summary.json", self.summary)
             (draft / "report.html").write_text(page, "utf-8", errors="replace")
         (folder / PARTIAL_TRACE).unlink(missing_ok=True)
         return folder / "report.html"
+
+
+def write_json(path: Path, document: Any) -> None:
+    """Strict JSON, which has no NaN or infinity."""
+    path.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", "utf-8")
 
 
 def write_trace(path: Path, trace: Trace) -> None:

@@ -1,6 +1,5 @@
 """Run a study."""
 
-import json
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from phev.runs.folder import check_folder, publishing
+from phev.runs.result import write_json
 from phev.runs.setup import Source
 from phev.studies.case import Case, Finished, Outcome, Summary
 from phev.studies.crossing import cross
@@ -109,6 +109,6 @@ def _outcomes(
 def _save(folder: Path, path: Path, study: StudyFile, runs: Sequence[Summary]) -> None:
     with publishing(folder) as draft:
         write_table(draft / "table.csv", study, runs)
-        (draft / "summaries.json").write_text(json.dumps(runs, indent=2, allow_nan=False) + "\n", "utf-8")
+        write_json(draft / "summaries.json", runs)
         (draft / "junit.xml").write_bytes(junit_xml(path.stem, runs))
         (draft / "report.html").write_text(study_page(path, study, runs), "utf-8", errors="replace")

@@ -1,13 +1,12 @@
 """`phev optimal`"""
 
-import re
 from pathlib import Path
 
 import phev
 from phev.cli import options
 from phev.cli.cycle_options import Reading, with_cycle_options
-from phev.cli.output import print_json, progress_bar, say
-from phev.cli.summary import show_summary
+from phev.cli.output import progress_bar
+from phev.cli.summary import show_result
 
 
 @with_cycle_options
@@ -25,7 +24,7 @@ def optimal(
     --set takes projection=norm|pwm, resolve=true|false, switching_period, index=paper|loss_aware, the index's
     weights and the vehicle's parameters. The files go to --out, or else to results/CYCLE-optimal.
     """
-    out = out or Path("results", re.sub(r"[^\w.-]+", "_", f"{Path(cycle).stem[:100]}-optimal"))
+    out = out or options.results_folder(cycle, "optimal")
     with progress_bar(Path(cycle).name) as progress:
         result = phev.optimal(
             phev.load_cycle(cycle, **reading) if reading else cycle,
@@ -34,8 +33,4 @@ def optimal(
             out=out,
             progress=progress,
         )
-    if json:
-        print_json(result.summary)
-    else:
-        show_summary(result.summary)
-        say("", f"Wrote trace.csv, summary.json and report.html to {out}")
+    show_result(result.summary, out, json=json)

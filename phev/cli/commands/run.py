@@ -1,13 +1,12 @@
 """`phev run`"""
 
-import re
 from pathlib import Path
 
 import phev
 from phev.cli import options
 from phev.cli.cycle_options import Reading, with_cycle_options
-from phev.cli.output import print_json, progress_bar, say
-from phev.cli.summary import show_summary
+from phev.cli.output import progress_bar
+from phev.cli.summary import show_result
 
 
 @with_cycle_options
@@ -30,7 +29,7 @@ def run(
     """
     values = options.parse_settings(settings)
     controller = supervisor.stem if supervisor else strategy or values.get("strategy", "economy")
-    out = out or Path("results", re.sub(r"[^\w.-]+", "_", f"{Path(cycle).stem[:100]}-{controller}"))
+    out = out or options.results_folder(cycle, str(controller))
     with progress_bar(Path(cycle).name) as progress:
         result = phev.run(
             phev.load_cycle(cycle, **reading),
@@ -43,8 +42,4 @@ def run(
             out=out,
             progress=progress,
         )
-    if json:
-        print_json(result.summary)
-    else:
-        show_summary(result.summary)
-        say("", f"Wrote trace.csv, summary.json and report.html to {out}")
+    show_result(result.summary, out, json=json)
