@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from plant_fmu.components import engine
 from plant_fmu.components.battery import stored_energy
 from plant_fmu.components.body import kinetic_energy
 from plant_fmu.parameters import with_parameters
@@ -43,7 +44,7 @@ def energy_audit(vehicle: Vehicle, parameters: Mapping[str, float], trace: Mappi
 
     soc, v = trace["soc"], trace["v"]
     taken = {name: change(port) for name, port in SINKS.items()} | {
-        "engine starts": change("engine_starts") * vehicle.engine.start_fuel * vehicle.fuel.heating_value,
+        "engine starts": change("engine_starts") * engine.start_energy(vehicle),
         "fuel": -change("fuel") * vehicle.fuel.heating_value,
         "battery charge": stored_energy(vehicle.battery, soc[-1]) - stored_energy(vehicle.battery, soc[0]),
         "speed": float(kinetic_energy(vehicle.body, v[-1]) - kinetic_energy(vehicle.body, v[0])),

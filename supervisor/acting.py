@@ -4,7 +4,8 @@ import casadi as ca
 
 from plant_fmu.block import Expr
 from plant_fmu.components import body, engine
-from plant_fmu.maths import clip
+from plant_fmu.maths import clip, fmax
+from plant_fmu.vehicle import Vehicle
 from supervisor.limits import launch_speed
 from supervisor.situation import Command, Context, as_vector
 from supervisor.split import engine_power_for, fill_in
@@ -53,10 +54,15 @@ def fallback(context: Context, force: Expr, v: Expr, can_follow: Expr, last_brak
     return choose(can_follow, following, Command(0, last_brake, 0, 0, 0, context.now.v))
 
 
+def holding_force(vehicle: Vehicle, grade: Expr) -> Expr:
+    """The brake force that keeps a stopped car where it is, with a margin."""
+    climbing = body.climbing(vehicle.body, grade)
+    return fmax(climbing, -climbing) + HOLDING_DECELERATION * vehicle.body.mass
+
+
 def held_at_rest(context: Context, command: Command) -> Command:
     """A plan balances the car at zero speed with the drive. A car that is to stay there needs only its brakes."""
     vehicle, now = context.vehicle, context.now
-    force = ca.fabs(body.climbing(vehicle.body, now.grade)) + HOLDING_DECELERATION * vehicle.body.mass
-    u_fr = ca.fmin(force / vehicle.body.brake_force, 1)
+    u_fr = ca.fmin(holding_force(vehicle, now.grade) / vehicle.body.brake_force, 1)
     holding = command._replace(u_ice=0, u_fr=u_fr, u_em=0, u_gen=0, duty=command.duty > 0.5, v_plan=0)
     return choose(ca.logic_and(now.v < STOPPED_SPEED, now.v_ref[1] < 1e-3), holding, command)

@@ -108,9 +108,13 @@ class Problem:
         return IDLE_MODE + 1 if self.mode_matters else IDLE_MODE
 
 
+def drive_use(w: Expr) -> Expr:
+    return w[MOTORING] + w[GENERATING]
+
+
 def embedded_mode(problem: Problem, w: Expr) -> Expr:
     """The paper's v. Where any v between `generating` and 1 - `motoring` is as good, the one that is most whole."""
-    used = w[MOTORING] + w[GENERATING]
+    used = drive_use(w)
     if problem.mode_matters:
         return w[GENERATING] + w[IDLE_MODE] * (1 - used)
     return w[GENERATING] / fmax(used, 1e-12)

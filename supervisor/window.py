@@ -7,7 +7,7 @@ import casadi as ca
 
 from plant_fmu.block import Expr
 from supervisor.situation import Context
-from supervisor.transcription import GENERATING, MOTORING, Cost, Interval, Problem, State, collocate, upper_bounds
+from supervisor.transcription import Cost, Interval, Problem, State, collocate, upper_bounds
 
 STATES = len(State._fields)
 
@@ -56,10 +56,6 @@ class Solver:
 
     def guess(self, columns: Expr) -> Expr:
         return ca.vertcat(0, 0, ca.vec(columns))
-
-
-def drive_use(w: Expr) -> Expr:
-    return w[MOTORING] + w[GENERATING]
 
 
 def intervals_of(context: Context) -> list[Interval]:

@@ -52,6 +52,11 @@ def fuel_power(vehicle: Vehicle, p_ice: Expr, v: Expr) -> Expr:
     return fuel_rate_at(vehicle.engine, speed, p_ice / speed) * vehicle.fuel.heating_value
 
 
+def start_energy(vehicle: Vehicle) -> float:
+    """The fuel for one start, in J."""
+    return vehicle.engine.start_fuel * vehicle.fuel.heating_value
+
+
 @lru_cache(maxsize=64)
 def _max_power_curve(max_torque: TorqueCurve, max_speed: EnvelopeCurve) -> SmoothCurve:
     v = np.linspace(max_speed.road_speed[0], max_speed.road_speed[-1], 200)

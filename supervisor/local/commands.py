@@ -9,7 +9,7 @@ from plant_fmu.block import Expr
 from plant_fmu.components import body, drive, driveline, engine
 from plant_fmu.flow import pack_caps
 from plant_fmu.maths import clip, fmax, fmin
-from supervisor.acting import HOLDING_DECELERATION
+from supervisor.acting import holding_force
 from supervisor.local.sensing import Sensed
 from supervisor.sensing import CREEP_SPEED
 from supervisor.split import drive_reach, engine_power_for, fill_in
@@ -63,8 +63,7 @@ def commands(now: Sensed, plan: Mapping[str, Expr], request: Request, dt: Expr) 
     controls, _ = fill_in(vehicle, force, p_ice_mean, v, max_em, max_gen)
     u_ed = controls.u_em - controls.u_gen
     f_shaft = u_ed * drive.max_force(vehicle.drive, v)
-    climbing = body.climbing(vehicle.body, request.grade)
-    hold = fmax(climbing, -climbing) + HOLDING_DECELERATION * vehicle.body.mass
+    hold = holding_force(vehicle, request.grade)
     u_fr = fmin(controls.u_fr + request.holding * hold / vehicle.body.brake_force, 1.0)
     f_fr = u_fr * vehicle.body.brake_force
     return {

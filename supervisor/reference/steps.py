@@ -66,7 +66,7 @@ class Steps:
     @property
     def start_energy(self) -> float:
         """The fuel for one start, in J."""
-        return self.vehicle.engine.start_fuel * self.vehicle.fuel.heating_value
+        return engine.start_energy(self.vehicle)
 
     @property
     def can_run(self) -> Expr:

@@ -3,7 +3,8 @@
 import casadi as ca
 
 from supervisor.situation import SOLVE_FAILED, SOLVED, kernel
-from supervisor.window import STATES, Solver, Window, drive_use
+from supervisor.transcription import drive_use
+from supervisor.window import STATES, Solver, Window
 
 QUIET = {
     "print_time": False,

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from plant_fmu.block import Expr
-from supervisor.transcription import GENERATING, MOTORING
-from supervisor.window import drive_use
+from supervisor.transcription import GENERATING, MOTORING, drive_use
 
 STIFFNESS = 1e10
 """An active constraint is a spring this stiff. That needs no change of basis, and its stretch is the multiplier."""

@@ -11,8 +11,8 @@ from plant_fmu.maths import all_finite, clip
 from supervisor.situation import SOLVE_FAILED, SOLVED, UNCONVERGED, kernel, symbolic
 from supervisor.solvers.packing import flat, pack, symbols_like
 from supervisor.solvers.riccati import Iterate, QpStage, active_set_pass, first_iterate, stage_cost
-from supervisor.transcription import GENERATING, MOTORING
-from supervisor.window import STATES, Solver, Stage, Window, drive_use
+from supervisor.transcription import GENERATING, MOTORING, drive_use
+from supervisor.window import STATES, Solver, Stage, Window
 
 SQP_DOUBLINGS = 4
 DAMPING = 1e-3

@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 
 from plant_fmu.block import Variable
+from plant_fmu.components import engine
 from supervisor.design import Design
 from supervisor.indices import KW
 from supervisor.situation import Context, Strategy, as_vector, kernel
@@ -31,7 +32,7 @@ def build(context: Context) -> Strategy:
     factor, adapted_next = equivalence.equivalence_factor(context, adapted, planned)
     demand = instant.demand_of(context, 0, now.v)
     stopped, running = instant.best_splits(context, demand, factor, equivalence.wheel_price(vehicle), DRIVE_SHARES)
-    start = vehicle.engine.start_fuel * vehicle.fuel.heating_value / KW
+    start = engine.start_energy(vehicle) / KW
     payback = ca.if_else(now.run_time > 0, -context.values["stop_payback"], context.values["start_payback"])
     pays = stopped.cost - running.cost > start * context.h / payback
     command = instant.command_for(context, demand, ca.logic_or(pays, must_run(context)), running.p_ice)

@@ -72,7 +72,7 @@ def build(context: Context) -> Strategy:
     adapted, planned = ca.SX.sym("adapted"), ca.SX.sym("planned", 2)
     factor, adapted_next = equivalence.equivalence_factor(context, adapted, planned)
     wheel_price = equivalence.wheel_price(context.vehicle)
-    schedule, guess = _first_stage(context, problem, factor, wheel_price)
+    schedule, guess = _first_stage(context, factor, wheel_price)
     guess = ca.vertcat(guess, ca.SX(solver.rows - guess.size1(), solver.horizon))
     results = [adapted_next, as_vector([factor, wheel_price, *schedule]), solver.guess(guess)]
     prepare = kernel("schedule", [adapted, planned, context.s, context.p], results)
@@ -88,7 +88,7 @@ def build(context: Context) -> Strategy:
     return Strategy(ca.Function("decide", [memory, s, p], [memory_next, command(found, plan, s, p)]))
 
 
-def _first_stage(context: Context, problem: Problem, factor: Expr, wheel_price: Expr) -> tuple[list[Expr], Expr]:
+def _first_stage(context: Context, factor: Expr, wheel_price: Expr) -> tuple[list[Expr], Expr]:
     """When the engine runs, and a guess at each stage's unknowns."""
     vehicle, now, h, values = context.vehicle, context.now, context.h, context.values
     speeds, options, choices = [now.v], [], []
@@ -98,7 +98,7 @@ def _first_stage(context: Context, problem: Problem, factor: Expr, wheel_price: 
         options.append((demand, running.p_ice))
         choices.append(Choice(stopped.cost, running.cost, now.engagement[k] > 0, speeds[-1] < vehicle.cvt.engage_speed))
         speeds.append(ca.fmax(now.v_ref[k + 1] - h * running.missing / vehicle.body.mass, 0))
-    start = vehicle.engine.start_fuel * vehicle.fuel.heating_value / KW
+    start = engine.start_energy(vehicle) / KW
     kept = clip(start / 2 + PERSISTENCE * (choices[-1].stopped - choices[-1].running) / h, 0, start)
     schedule = engine_schedule(choices, start, kept, now.run_time / h, values["min_run_time"] / h)
 

@@ -22,11 +22,12 @@ from supervisor.transcription import (
     State,
     collocate,
     controls_of,
+    drive_use,
     upper_bounds,
 )
 from supervisor.whole_cycle.curvature import assembled, interval_hessian
 from supervisor.whole_cycle.schedule import Floats, Trip, schedule
-from supervisor.window import STATES, drive_use
+from supervisor.window import STATES
 
 OPTIONS = {
     "ipopt.max_iter": 500,

@@ -11,12 +11,12 @@ import casadi as ca
 import numpy as np
 
 from plant_fmu.block import Expr
-from plant_fmu.components import battery, body, driveline, engine
+from plant_fmu.components import battery, driveline, engine
 from plant_fmu.flow import Controls, drive_caps, power_flow
 from plant_fmu.maths import clip
 from plant_fmu.vehicle import Vehicle
 from supervisor import projection
-from supervisor.acting import HOLDING_DECELERATION, STOPPED_SPEED
+from supervisor.acting import STOPPED_SPEED, holding_force
 from supervisor.limits import launch_speed
 from supervisor.situation import kernel
 from supervisor.split import engine_power_for, fill_in
@@ -110,7 +110,7 @@ def _command(
 
     # A plan may creep through a stop to gain on the next launch.
     moves = ca.fmax(plan.v_start, plan.v_end) > ca.if_else(plan.parked, STOPPED_SPEED, AT_REST)
-    holding = ca.fabs(body.climbing(vehicle.body, grade)) + HOLDING_DECELERATION * mass
+    holding = holding_force(vehicle, grade)
     u_fr = ca.if_else(moves, plan.u_fr + u.u_fr - released / brake_force, holding / brake_force)
     return moves * throttle, clip(u_fr, 0, 1), moves * (u.u_em + u.u_gen), mode
 
