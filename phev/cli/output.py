@@ -4,10 +4,12 @@ import ctypes
 import json
 import os
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
-from threading import Timer
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from typing import TYPE_CHECKING, Any
+
+from phev.cosim.forking import Ticker
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
 
 PROGRESS_DELAY = 1.0
 """In s. Work that ends sooner shows no bar."""
+REDRAW_INTERVAL = 0.1
+"""In s."""
 
 _documents: list[str] = []
 
@@ -84,25 +88,23 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """
     shown: list[Progress] = []
     shares: list[float] = []
+    due = time.monotonic() + PROGRESS_DELAY
 
     def update(share: float) -> None:
         shares[:] = [share]
-        for bar in shown:
-            bar.update(bar.task_ids[0], completed=share, total=1)
 
-    def show() -> None:
-        if sys.stderr.isatty():
+    def draw() -> None:
+        if not shown and time.monotonic() >= due:
             shown.append(_start_bar(label))
+        for bar in shown:
             if shares:
-                update(shares[0])
+                bar.update(bar.task_ids[0], completed=shares[0], total=1)
+            bar.refresh()
 
-    timer = Timer(PROGRESS_DELAY, show)
-    timer.start()
     try:
-        yield update
+        with Ticker(draw, REDRAW_INTERVAL) if sys.stderr.isatty() else nullcontext():
+            yield update
     finally:
-        timer.cancel()
-        timer.join()
         for bar in shown:
             bar.stop()
 
@@ -111,7 +113,7 @@ def _start_bar(label: str) -> "Progress":
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    bar = Progress(*columns, console=_console(stderr=True), transient=True, redirect_stdout=False)
+    bar = Progress(*columns, console=_console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False)
     bar.add_task(label, total=None)
     bar.start()
     return bar

@@ -1,7 +1,7 @@
 """A Python process that calls the functions which it is sent. However it ends, it leaves no process or file behind.
 
 `concurrent.futures` loses every pending task when one process dies, and `multiprocessing` can be used neither inside
-a Dask worker nor from a script with no main guard. Hence a plain subprocess.
+a Dask worker nor from a script with no main guard. Hence a plain subprocess, or a plain fork.
 """
 
 import atexit
@@ -25,6 +25,7 @@ from queue import Empty, SimpleQueue
 from typing import IO, Any, TypeVar
 
 from phev.cosim import black_box
+from phev.cosim.forking import Fork
 from plant_fmu.core.errors import InputError, RunError
 
 GRACE = 3.0
@@ -62,30 +63,24 @@ class Child:
     """The parent's end. The process has a temporary `folder` and a process group of its own.
 
     One that `hosts` other people's FMUs keeps a black box, and what it prints is passed on to standard error.
+    One that is `forked` starts at once, but needs `safe_to_fork`. No thread is started before the first call.
     """
 
-    def __init__(self, *, hosts: bool, environment: Mapping[str, str] | None = None) -> None:
+    def __init__(self, *, hosts: bool, environment: Mapping[str, str] | None = None, forked: bool = False) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="phev-")).absolute()
         self.box = black_box.open_box(self.folder) if hosts else None
         self._own_environment = {**(environment or {}), "TMPDIR": str(self.folder)}
         self._replies: SimpleQueue[tuple[str, Any]] = SimpleQueue()
         self._printed, self._busy, self._closing = "", False, threading.Lock()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-c", _PROGRAM, str(self.folder), *_search_path()],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env={**os.environ, **self._own_environment},
-            start_new_session=True,  # Ctrl-C is for the parent, which then ends its children
-        )
+        self._process = self._fork() if forked else self._spawn()
         _children.add(self)
-        self._echo = threading.Thread(target=self._read_output, daemon=True)
-        self._echo.start()
-        threading.Thread(target=self._read_replies, daemon=True).start()
+        self._echo: threading.Thread | None = None
 
     def call(self, task: Task[T], progress: Progress | None = None, give_up: Callable[[], bool] = bool) -> T:
         """What `task` returns or raises in the process. `give_up` is asked again and again whether to kill that."""
         request, self._busy, self._printed = pickle.dumps(task), True, ""
+        with self._closing:
+            self._listen()
         with suppress(OSError, ValueError):  # it has ended, as the replies will show
             _send(self._process.stdin, request)
         while not give_up():
@@ -101,7 +96,7 @@ class Child:
                 continue
             if kind == "end":
                 self._end(GRACE)
-                raise Died(self._process.returncode, self._printed.strip())
+                raise Died(self._process.wait(), self._printed.strip())
             self._busy = False
             if kind == "result":
                 return pickle.loads(content)
@@ -121,6 +116,30 @@ class Child:
         shutil.rmtree(self.folder, ignore_errors=True)
         _children.discard(self)
 
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-u", "-c", _PROGRAM, str(self.folder), *_search_path()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env={**os.environ, **self._own_environment},
+            start_new_session=True,  # Ctrl-C is for the parent, which then ends its children
+        )
+
+    def _fork(self) -> Fork:
+        """A copy of another child's input would keep that child from ever seeing its end."""
+        others = [child._process for child in _children]
+        pipes = [pipe for other in others for pipe in (other.stdin, other.stdout, other.stderr) if pipe]
+        return Fork(partial(serve, str(self.folder)), self._own_environment, pipes)
+
+    def _listen(self) -> threading.Thread:
+        """Start to read the process's replies and its output, if that has not begun. Returns the second's thread."""
+        if self._echo is None:
+            self._echo = threading.Thread(target=self._read_output, daemon=True)
+            self._echo.start()
+            threading.Thread(target=self._read_replies, daemon=True).start()
+        return self._echo
+
     @property
     def _patience(self) -> float:
         return 0 if self._busy and self.box else GRACE
@@ -130,6 +149,7 @@ class Child:
             assert self._process.stdin
             if self._process.stdin.closed:
                 return
+            echo = self._listen()
             if not patience:
                 _kill_group(self._process.pid)
             with suppress(OSError):
@@ -138,7 +158,7 @@ class Child:
                 self._process.wait(patience)
             _kill_group(self._process.pid)
             self._process.wait()
-            self._echo.join(1)
+            echo.join(1)
 
     def _read_replies(self) -> None:
         assert self._process.stdout

@@ -86,6 +86,7 @@ def _on_workers(
     """
     workers, threads = Workers(), ThreadPoolExecutor(processes)
     try:
+        workers.fork(min(processes, len(jobs)))
         futures = {threads.submit(workers.run, job, timeout): job for job in jobs}
         for future in list(futures):
             if here and future.cancel():

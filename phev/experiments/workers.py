@@ -8,6 +8,7 @@ from collections.abc import Generator
 from typing import Any, Protocol
 
 from phev.cosim.child import Child, Died, GivenUp, Progress
+from phev.cosim.forking import safe_to_fork
 from plant_fmu.core.errors import InputError, RunError
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -37,14 +38,17 @@ class Workers:
         self._idle: list[Child] = []
         self._closed = False
 
+    def fork(self, count: int) -> None:
+        """Start so many processes now, if they can be forks of this one. That saves each of them its imports."""
+        with safe_to_fork() as safe:
+            self._idle += [self._start(forked=True) for _ in range(count * safe)]
+
     def run(self, job: Job, timeout: float | None) -> Any:
         """Run `job` in a worker process for at most `timeout` s, and return its result or its error."""
         with self._lock:
             if self._closed:
                 return RunError("The runs were stopped.")
-            one_thread = {name: os.environ.get(name, "1") for name in _THREAD_COUNTS}
-            worker = self._idle.pop() if self._idle else Child(hosts=False, environment=one_thread)
-            self._all.add(worker)
+            worker = self._idle.pop() if self._idle else self._start(forked=False)
         outcome = _outcome(worker, job, timeout)
         with self._lock:
             # An FMU that failed may have left its process in an invalid state.
@@ -61,6 +65,11 @@ class Workers:
             self._closed = True
             while self._all:
                 self._all.pop().close()
+
+    def _start(self, *, forked: bool) -> Child:
+        one_thread = {name: os.environ.get(name, "1") for name in _THREAD_COUNTS}
+        self._all.add(worker := Child(hosts=False, environment=one_thread, forked=forked))
+        return worker
 
 
 def _outcome(worker: Child, job: Job, timeout: float | None) -> Any:

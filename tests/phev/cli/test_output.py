@@ -1,6 +1,6 @@
 import io
 import sys
-import threading
+import time
 
 import pytest
 
@@ -16,8 +16,8 @@ def test_only_slow_work_on_a_terminal_shows_a_bar(monkeypatch, terminal, delay, 
     monkeypatch.setattr(output, "PROGRESS_DELAY", delay)
     with output.progress_bar("[bold]trip") as progress:
         progress(0.4)
-        for thread in threading.enumerate():
-            if isinstance(thread, threading.Timer) and not delay:
-                thread.join()
+        deadline = time.monotonic() + (60 if shown else 3 * output.REDRAW_INTERVAL)
+        while "40%" not in stream.getvalue() and time.monotonic() < deadline:
+            time.sleep(0.01)
     assert ("[bold]trip" in stream.getvalue() and "40%" in stream.getvalue()) == shown
     assert bool(stream.getvalue()) == shown
