@@ -76,7 +76,8 @@ def operating_points(vehicle: Vehicle, trace: Mapping[str, Array], *, external: 
 def reproduction(summary: Summary) -> list[Content]:
     """The command, the notes on the inputs, and every setting."""
     setup = summary["setup"]
-    bench = {"FMUs": "native" if setup["native"] else "Python", "step (s)": setup["step_s"], **(setup["design"] or {})}
+    kind = "native" if setup["native"] else "native plant, Python supervisor" if setup.get("native_plant") else "Python"
+    bench = {"FMUs": kind, "step (s)": setup["step_s"], **(setup["design"] or {})}
     parameters = [
         page.table([name.capitalize(), "Value"], _rows(values))
         for name, values in setup["parameters"].items()

@@ -25,6 +25,7 @@ def record(setup: Setup) -> dict[str, Any]:
         "command": command(setup),
         "settings": dict(setup.settings),
         "native": setup.native,
+        "native_plant": setup.native_plant,
         "master": setup.master,
         "step_s": setup.system.step,
         "design": setup.configuration.model_dump(exclude={"route"}) if ours else None,

@@ -1,6 +1,5 @@
 """Resolve and check everything about one run, short of running it."""
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -17,7 +16,7 @@ from phev.fmu.build import Format
 from phev.fmu.compiler import CompilerError
 from phev.fmu.platforms import python_fmus_run_here
 from phev.runs import own_supervisor
-from phev.runs.native import compiling_pays
+from phev.runs.native import compiling_pays, compiling_plant_pays, give_up_compiling
 from phev.runs.settings import CONFIGURATION_KEYS, SAMPLE_TIME, Settings, parameter_values, sort_settings
 from phev.runs.system import build_system
 from plant_fmu.core.errors import InputError
@@ -59,6 +58,8 @@ class Setup:
     request: Mapping[str, str]
     """The vehicle, plant and supervisor as they were named, for the record."""
     master: str = MASTERS[0]
+    native_plant: bool = False
+    """Whether our plant is native, as it and the cycle can be beside a Python supervisor."""
 
     def parameters(self, component: str) -> dict[str, Value]:
         """Every numeric parameter of a component, whether it was set or not."""
@@ -88,13 +89,15 @@ def prepare(
     supervisor: Source | Controller | None = None,
     native: bool | None = False,
     driven: float = 0.0,
+    plant_driven: float = 0.0,
     settings: Mapping[str, Value] | None = None,
     for_export: bool = False,
 ) -> Setup:
     """Load the inputs, build the FMUs that the cache lacks, and check every setting. No FMU's code runs.
 
     With `native` as None, the FMUs are native if that pays for this trip, or for the `driven` s of all the runs that
-    share them. Where PythonFMU has no binary, as on macOS, they are native whatever `native` says.
+    share them. Our plant may also pay on its own, for the `plant_driven` s of the runs with any controller.
+    Where PythonFMU has no binary, as on macOS, they are native whatever `native` says.
     A set-up `for_export` is stepped by another master, so our limit on the number of steps does not apply.
     """
     chosen = sort_settings(settings, strategy)
@@ -115,11 +118,11 @@ def prepare(
     request = {key: str(source) for key, source in named.items() if isinstance(source, str | PathLike)}
     label = chosen.configuration.strategy if own is None else own.path.name if isinstance(own, Fmu) else "replay"
 
-    def assemble(configuration: Configuration, native: bool) -> Setup:
+    def assemble(configuration: Configuration, native: bool, native_plant: bool = False) -> Setup:
         native = native or not python_fmus_run_here()
-        system = build_system(
-            trip, car, configuration, Format(native=native), step=SAMPLE_TIME, signal_map=signal_map, own=own
-        )
+        native_plant = (native or native_plant) and plant is None
+        formats = Format(native=native), Format(native=native or native_plant)
+        system = build_system(trip, car, configuration, *formats, step=SAMPLE_TIME, signal_map=signal_map, own=own)
         open_ports = own_supervisor.open_ports(own, system) if isinstance(own, Fmu) else []
         system = _with_values(system, trip, chosen.parameters, external=plant is not None)
         system = replace(
@@ -127,17 +130,19 @@ def prepare(
         )
         communication_points(system, system.step if for_export else trip.duration)
         found = (*warnings, *(RunWarning("open_port", text) for text in open_ports))
-        return Setup(trip, car, configuration, system, label, chosen.given, native, signal_map, found, request)
+        setup = Setup(trip, car, configuration, system, label, chosen.given, native, signal_map, found, request)
+        return replace(setup, native_plant=native_plant)
 
-    configuration = chosen.configuration
+    configuration, plant_driven = chosen.configuration, max(plant_driven, driven, trip.duration)
     if chosen.route_plan:
         # The plan needs the parameters' values, which only an FMU's description holds. No other trip shares its FMU.
         configuration, driven = _with_route(assemble(configuration, False), chosen.soc_final), 0.0
-    if native is None and compiling_pays(chosen, max(driven, trip.duration)):
+    pays = compiling_pays(chosen, max(driven, trip.duration)), compiling_plant_pays(chosen, plant_driven)
+    if native is None and any(pays):
         try:
-            return assemble(configuration, True)
+            return assemble(configuration, *pays)
         except CompilerError as error:
-            logging.getLogger(__name__).warning(f"The FMUs run in Python, which is slower. {error}")
+            give_up_compiling(error)
     return assemble(configuration, bool(native))
 
 

@@ -31,12 +31,13 @@ def build_system(
     vehicle: Vehicle,
     configuration: Configuration,
     format: Format,
+    plant_format: Format,
     *,
     step: float,
     signal_map: "SignalMap | None" = None,
     own: Fmu | Controller | None = None,
 ) -> System:
-    """The supervisor, the plant and the cycle, with our FMUs in `format`.
+    """The supervisor in `format`, and the plant and the cycle in `plant_format`.
 
     The vehicle of a `signal_map` takes the place of our plant, with its own step, or else the user's `own` controller
     that of our supervisor.
@@ -48,16 +49,17 @@ def build_system(
         bindings = [*signal_map.measures.values(), *signal_map.commands.values()]
         make_block = partial(mapped_supervisor, signal_map, vehicle, configuration)
         supervisor = _ours("supervisor", f"{bindings} {key} {configuration.model_dump_json()}", make_block, format)
-        player = cycle_component(cycle, preview_length(configuration), format, hold_preview=signal_map.has_driver)
+        player = cycle_component(cycle, preview_length(configuration), plant_format, hold_preview=signal_map.has_driver)
         return external_system(signal_map, supervisor, player)
     if own is None:
         make_block = partial(our_supervisor, vehicle, configuration)
         supervisor = _ours("supervisor", key + configuration.model_dump_json(), make_block, format)
     else:
         supervisor = Component("supervisor", own)
-    plant = _ours("plant", key, partial(our_plant, vehicle), format)
+    plant = _ours("plant", key, partial(our_plant, vehicle), plant_format)
     hold_preview = own is not None and not own_supervisor.reads_unknown_preview(own)
-    return wired_by_name([supervisor, plant, cycle_component(cycle, horizon, format, hold_preview=hold_preview)], step)
+    player = cycle_component(cycle, horizon, plant_format, hold_preview=hold_preview)
+    return wired_by_name([supervisor, plant, player], step)
 
 
 def wired_by_name(components: list[Component], step: float) -> System:

@@ -61,6 +61,7 @@ def prepare_all(
             plant=plant,
             native=native,
             driven=driven,
+            plant_driven=driven * len(contenders),
             settings=settings,
         )
 

@@ -48,6 +48,8 @@ class Case:
     optimum: bool
     driven: float = 0.0
     """In s: the trips of all the study's runs that share this one's FMUs."""
+    plant_driven: float = 0.0
+    """The same of those that share its vehicle."""
 
     @property
     def names(self) -> dict[str, str]:
@@ -75,6 +77,7 @@ class Case:
             supervisor=self.controller.fmu,
             native=self.native,
             driven=self.driven,
+            plant_driven=self.plant_driven,
             settings=self.parameters,
         )
         return replace(setup, request={**setup.request, "vehicle": self.car.source})

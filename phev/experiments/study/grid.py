@@ -54,7 +54,8 @@ def cross(study: StudyFile, path: Path) -> list[Case]:
     driven: dict[Hashable, float] = defaultdict(float)
     for case in cases:
         driven[case.structure] += case.duration
-    return [replace(case, driven=driven[case.structure]) for case in cases]
+        driven[case.car.digest] += case.duration
+    return [replace(case, driven=driven[case.structure], plant_driven=driven[case.car.digest]) for case in cases]
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from phev.experiments.study.study_file import StudyFile, read_study
 from phev.experiments.study.tables import junit_xml, write_table
 from phev.experiments.workers import Finished
 from phev.folder import check_folder, publishing
-from phev.runs.native import compiling_pays
+from phev.runs.native import compiling_pays, compiling_plant_pays
 from phev.runs.result import write_json
 from phev.runs.settings import sort_settings
 from phev.runs.setup import Source
@@ -89,7 +89,8 @@ def _compile_ahead(cases: Sequence[Case]) -> None:
     """A build that nobody asked for must not count toward a run's time limit. A fault is left for the run to report."""
     for case in {case.structure: case for case in cases}.values():
         with suppress(InputError, RunError):
-            if compiling_pays(sort_settings(case.parameters, None), case.driven):
+            chosen = sort_settings(case.parameters, None)
+            if compiling_pays(chosen, case.driven) or compiling_plant_pays(chosen, case.plant_driven):
                 case.setup()
 
 

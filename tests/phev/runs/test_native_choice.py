@@ -11,7 +11,9 @@ from phev.cosim.system import System, all_outputs
 from phev.experiments.study.grid import cross
 from phev.experiments.study.study_file import read_study
 from phev.fmu.build import Format
+from phev.fmu.pythonfmu_workarounds import is_python_slave
 from phev.runs.native import WORTH_COMPILING, compiling_pays
+from phev.runs.result import setup_of
 from phev.runs.settings import sort_settings
 from phev.runs.setup import prepare
 from phev.runs.system import cycle_component
@@ -71,7 +73,8 @@ def test_without_a_working_compiler_long_work_runs_in_python(compiler, monkeypat
     monkeypatch.setenv("CC", compiler)
     monkeypatch.setenv("PHEV_CACHE", str(tmp_path))
     assert not prepare(LONG, strategy="rule", native=None).native
-    assert ("--bogus" in caplog.text) == ("--bogus" in compiler)
+    assert not prepare(LONG, strategy="ecms", native=None).native_plant
+    assert len(caplog.records) == ("--bogus" in caplog.text) == ("--bogus" in compiler)
     if "--bogus" in compiler:
         with pytest.raises(RunError, match="--bogus"):
             prepare(LONG, strategy="rule", native=True)
@@ -80,4 +83,15 @@ def test_without_a_working_compiler_long_work_runs_in_python(compiler, monkeypat
 def test_a_study_adds_up_the_trips_that_share_their_fmus(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text('cycles = ["us06", "wltc_3b"]\n[parameters]\nmass = [1500, 1600, 1700]\nhorizon = [2, 4]\n')
-    assert {case.driven for case in cross(read_study(path), path)} == {3 * (600 + 1800)}
+    assert {(case.driven, case.plant_driven) for case in cross(read_study(path), path)} == {(3 * 2400, 6 * 2400)}
+
+
+@pytest.mark.skipif(not phev.fmu.platforms.python_fmus_run_here(), reason="all FMUs are native here")
+def test_controllers_that_share_a_plant_get_it_compiled_and_give_the_same_results():
+    mixed, python = (phev.compare("wltc_3b", native=native) for native in (None, False))
+    for ours, theirs in zip(mixed, python, strict=True):
+        assert [run.summary["setup"]["native_plant"] for run in (ours, theirs)] == [True, False]
+        assert not ours.summary["setup"]["native"]
+        assert [is_python_slave(fmu.path / "resources") for fmu in setup_of(ours).system.fmus] == [True, False, False]
+        assert ours.summary["fuel_kg"] == pytest.approx(theirs.summary["fuel_kg"], rel=1e-3)
+    assert not prepare("wltc_3b", native=None).native_plant
