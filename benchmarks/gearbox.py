@@ -78,6 +78,7 @@ def main() -> None:
     parser.add_argument("which", nargs="*", help="vehicles, or the number of data sheets and then the first seed")
     parser.add_argument("--strategy", action="append")
     parser.add_argument("--layout", action="append", choices=LAYOUTS, help="of the random data sheets")
+    parser.add_argument("--all-cycles", action="store_true", help="drive the random data sheets over all seven")
     parser.add_argument("--window", type=float, help="the prediction horizon in s, which the preview fills")
     options = parser.parse_args()
     strategies, settings = options.strategy or ["economy"], {"window": options.window} if options.window else {}
@@ -89,14 +90,13 @@ def main() -> None:
         }
     else:
         count, first = map(int, [*options.which, *(50, 0)[len(options.which) :]])
+        cycles = list(STANDARD_CYCLES) if options.all_cycles else ["sc03"]
         with TemporaryDirectory() as folder:
             groups = {
                 layout or "one machine": [
                     summary
                     for seed in range(first, first + count)
-                    for summary in measure(
-                        write_random_sheet(seed, Path(folder), layout), ["sc03"], strategies, settings
-                    )
+                    for summary in measure(write_random_sheet(seed, Path(folder), layout), cycles, strategies, settings)
                 ]
                 for layout in options.layout or [None]
             }

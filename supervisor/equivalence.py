@@ -12,10 +12,10 @@ import numpy as np
 from plant_fmu.core.block import Expr, Variable
 from plant_fmu.core.maths import clip
 from plant_fmu.core.records import position
-from plant_fmu.powertrain import Mode, Powertrain
+from plant_fmu.powertrain import UNLIMITED, Mode, Powertrain
 from supervisor.context import Context
 from supervisor.limits import soc_floor
-from supervisor.tuning import CRUISE_SPEED, CVT, tuning_of
+from supervisor.tuning import CRUISE_SPEED, CVT, REFERENCE_MASS, tuning_of
 
 PARAMETERS = (
     Variable("equivalence", "1", "Equivalence factor at the start; 0 to derive it from the vehicle", 0.0, 0.0, 50.0),
@@ -40,6 +40,12 @@ URGENCY = 20.0
 """The factor adapts this much faster to the stiff feedback, which shows that the vehicle is not as modelled."""
 RESERVE_WIDTH = 0.005
 """The factor grows by `e` for each such step of SOC into the launch reserve."""
+LOADS = np.linspace(0.1, 1, 10).tolist()
+"""Of the engine, among which its best is found."""
+LOAD_EXPONENT = 0.75
+"""A vehicle's usual load grows with this power of its mass."""
+USUAL_RUN = 15.0
+"""In s: of the engine, from a start to a stop."""
 
 
 def marginal_fuel(context: Context) -> Expr:
@@ -48,7 +54,7 @@ def marginal_fuel(context: Context) -> Expr:
     mode, state = _cruising(powertrain), powertrain.state({"v": CRUISE_SPEED})
     resting, motoring = (powertrain.flow(mode, state, powertrain.controls(motoring=share)) for share in (0.0, 0.2))
     through_motor = motoring.f_ed * CRUISE_SPEED / (motoring.p_bat - resting.p_bat) if powertrain.free_engine else 0
-    for load in np.linspace(0.1, 1, 10).tolist():
+    for load in LOADS:
         loaded = state.at(p_ice=load * powertrain.max_engine_power(mode, state))
         flow = powertrain.flow(mode, loaded, powertrain.controls())
         p_road = flow.f_ice * CRUISE_SPEED + through_motor * (resting.p_bat - flow.p_bat)
@@ -58,8 +64,12 @@ def marginal_fuel(context: Context) -> Expr:
 
 def derived_factor(context: Context) -> Expr:
     """The vehicle's own factor, between that at which assisting the engine pays and that at which charging does."""
-    (motoring_yield, charging_yield), weight = _yields(context), tuning_of(context.vehicle_as_read).charging_weight
-    return marginal_fuel(context) * motoring_yield / (motoring_yield * charging_yield) ** weight
+    tuning = tuning_of(context.vehicle_as_read)
+    if tuning.break_even_load is not None:
+        size = (context.powertrain.mass / REFERENCE_MASS) ** LOAD_EXPONENT
+        return _break_even_factor(context, tuning.break_even_load * size)
+    motoring_yield, charging_yield = _yields(context)
+    return marginal_fuel(context) * motoring_yield / (motoring_yield * charging_yield) ** tuning.charging_weight
 
 
 def equivalence_factor(context: Context, adapted: Expr, planned: Expr) -> tuple[Expr, Expr]:
@@ -105,6 +115,28 @@ def route_lookup(context: Context) -> Callable[[Expr], Expr]:
     rows = np.transpose([route.soc, route.equivalence]).ravel().tolist()
     table = ca.interpolant("route", "linear", [list(route.distance)], rows, {"lookup_mode": ["binary"]})
     return lambda s: table(ca.fmin(s[position(context.now, context.now.distance)], route.distance[-1]))
+
+
+def _break_even_factor(context: Context, p_road: Expr) -> Expr:
+    """That at which the engine, at its best load and with its start, costs as much as the pack alone at `p_road`."""
+    powertrain, soc = context.powertrain, context.values["soc_nominal"]
+    state, force = powertrain.state({"v": CRUISE_SPEED, "soc": soc}), p_road / CRUISE_SPEED
+
+    def stored(mode: Mode, p_ice: Expr) -> Expr:
+        limits = powertrain.machine_limits(mode, state, UNLIMITED, UNLIMITED)
+        flow = powertrain.flow(
+            mode, state.at(p_ice=p_ice), powertrain.allocate(mode, state.at(p_ice=p_ice), force, limits)[0]
+        )
+        return powertrain.pack_energy * powertrain.soc_rate(soc, flow.p_discharge, flow.p_charge)
+
+    mode, ratios = _cruising(powertrain), []
+    alone = stored(powertrain.default_mode(0, mode.gear), 0.0)
+    limits = powertrain.machine_limits(mode, state, *powertrain.pack_limits(soc))
+    most = ca.fmin(powertrain.engine_range(mode, state, force, limits).most, powertrain.max_engine_power(mode, state))
+    for load in LOADS:
+        fuel = powertrain.fuel_power(mode, state.at(p_ice=load * most)) + powertrain.start_energy / USUAL_RUN
+        ratios.append(fuel / ca.fmax(stored(mode, load * most) - alone, 1.0))
+    return ca.mmin(ca.vertcat(*ratios))
 
 
 def _cruising(powertrain: Powertrain) -> Mode:

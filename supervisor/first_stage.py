@@ -73,7 +73,8 @@ def interval_options(
             _switching_fuel(context, gears, *ends, speeds[k]) for ends in ((0, 0), (0, 1), (1, 1))
         )
         # An engine that is told to stop still turns while the gear changes.
-        fuel = (among_stopped, (1 + run_up) * starts), (among_running, among_running)
+        stops = among_running if gears.numel() > 1 else _switching_fuel(context, gears, 1, 0, speeds[k])
+        fuel = (among_stopped, (1 + run_up) * starts), (stops, among_running)
         switching = mapped(lambda matrix: matrix * to_kj + shift * (1 - ca.DM.eye(gears.numel())), fuel)
         choices.append(
             Choice(off, on, begun, switching, now.limits[k].engagement > 0, speeds[k] < powertrain.engage_speed)

@@ -38,13 +38,16 @@ class Tuning(NamedTuple):
     """At its slope, the soft feedback changes the equivalence factor by this share across the band."""
     saturation: float | None = None
     """The soft feedback levels off at an error of this share of the band."""
+    break_even_load: float | None = None
+    """In W at the road, for `REFERENCE_MASS`. In place of `charging_weight`: the engine just pays from this load on."""
 
 
 CVT = Tuning(0.14, 0.467, 1.0, 1e-3, 0.12, 0.06, Search((0.0, 0.12, 0.35, 1.0, -0.25, -0.6)))
 GEARED = Tuning(0.45, 0.15, 3.0, 2e-3, -0.07, 0.15, Search((1.0,), load=0.72), smoothing=0.2)
-_FREE_ENGINE = GEARED._replace(charging_weight=0.3, start_margin=0.0, band_energy=1100.0, band_share=0.8)
-POWER_SPLIT = _FREE_ENGINE._replace(stop_margin=0.0, band_gain=0.12, saturation=0.25)
-SERIES = _FREE_ENGINE._replace(stop_margin=-0.15, run_up=0.75, saturation=0.5)
+POWER_SPLIT = GEARED._replace(
+    charging_weight=0.3, start_margin=0.0, stop_margin=0.0, band_energy=1100.0, band_share=0.8, saturation=0.5
+)
+SERIES = POWER_SPLIT._replace(stop_margin=-0.15, run_up=0.75, break_even_load=12e3)
 """Both are from `python benchmarks/free_engine_tuning.py`. A free engine runs seldom and near its best load, so the SOC
 has to swing widely at a steady price. A power split that starts less readily lets its SOC sink, and then has to charge
 at light load."""

@@ -34,7 +34,7 @@ STANDING = 2e-3
 UNCOUPLING = 0.03
 """Of an axle machine's highest speed. Its torque fades over this, and it then waits at that speed, uncoupled."""
 SPIN_UP_EFFICIENCY = 0.35
-"""A start or a shift burns at least the rotating energy that it adds, over this."""
+"""A start, a stop or a shift burns at least the rotating energy that it adds, over this."""
 UNLOADING_EFFICIENCY = 0.38
 """With which a controller prices the power of an engine that it has told to stop: about its marginal efficiency."""
 
@@ -173,7 +173,13 @@ class Driveline(Powertrain):
     def switching_fuel(self, before: Mode, after: Mode, v: Expr) -> Expr:
         # An engine that stops is behind an open clutch, so its energy is lost.
         kept, state = replace(before, running=before.running * after.running), self.state({"v": v})
-        spin_up = self.rotating_energy(after, state) - self.rotating_energy(kept, state)
+        if self.free_engine:
+            state = state.at(w_ice=self.least_speed(after, v))
+        energy = self.rotating_energy(kept, state)
+        if self.table.planetary:
+            # At speed, a stop spins the generator up backwards.
+            energy = fmin(energy, self.rotating_energy(before, state))
+        spin_up = self.rotating_energy(after, state) - energy
         return fmax(super().switching_fuel(before, after, v), spin_up / (SPIN_UP_EFFICIENCY * self.heating_value))
 
     # The body and the battery

@@ -54,7 +54,7 @@ class DataSheetHybrid(AllocatedDriveline):
     def command_values(self, mode: Any, controls: Controls) -> dict[str, Expr]:
         values = super().command_values(mode, controls) | {"idle": mode.running * mode.idle}
         if self.free_engine:
-            values["w_ice_ref"] = self.is_free(mode) * mode.running * controls.u_speed * self.vehicle.engine.max_speed
+            values["w_ice_ref"] = self.is_free(mode) * controls.u_speed * self.vehicle.engine.max_speed
         return values
 
     def signal_values(self, mode: Mode) -> dict[str, Expr]:
@@ -73,7 +73,7 @@ class DataSheetHybrid(AllocatedDriveline):
         controls = self.asked_for(inputs, limits)
         controls = controls._replace(u_ice=controls.u_ice * (1 - self._opens(inputs)))
         if self.free_engine:
-            u_speed = mode.fired * (controls.u_ice > MIN_COMMAND) * inputs["w_ice_ref"] / self.vehicle.engine.max_speed
+            u_speed = mode.running * inputs["w_ice_ref"] / self.vehicle.engine.max_speed
             _, controls = self.settled(mode, state, controls._replace(u_speed=u_speed))
         if self.shares_pack:
             controls = self.within_pack(mode, state, controls, limits._replace(pack=pack))

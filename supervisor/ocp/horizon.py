@@ -38,9 +38,10 @@ def horizon_intervals(context: Context, modes: Sequence[Mode], *, exact_lag: boo
         # The brakes hold a standing car, which the model would have to balance with its sources.
         f_extra = ca.if_else(context.stands(k), powertrain.road_load(0.0, now.grade), now.f_extra)
         limits, relaxed = context.machine_limits(k, mode), (FREE,) * len(powertrain.commanded)
+        stops = powertrain.is_free(mode) * mode.fired * (1 - modes[min(k + 1, len(modes) - 1)].running)
         mode = replace(mode, engagement=ready * mode.engagement)
         intervals.append(
-            Interval(now.v_ref[k], now.v_ref[k + 1], now.grade, f_extra, mode, limits, relaxed, weight, most)
+            Interval(now.v_ref[k], now.v_ref[k + 1], now.grade, f_extra, mode, limits, relaxed, weight, most, stops)
         )
     return intervals
 

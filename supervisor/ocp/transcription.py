@@ -50,6 +50,8 @@ class Interval(NamedTuple):
     """The engine's power at the collocation point lies this far from its value at the start to that at the end."""
     most_power: Expr = UNLIMITED
     """A shift up cuts the engine's power to this as the interval opens."""
+    stops: Expr = 0
+    """Whether a free engine is to be stopped as the interval ends."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from plant_fmu.core.block import Expr, Variable
 from plant_fmu.core.maths import clip
 from plant_fmu.core.records import as_vector, kernel, pack, symbols_like
 from plant_fmu.powertrain import Controls, MachineControls, Mode, Powertrain, State
-from supervisor import driveability, equivalence
+from supervisor import driveability, equivalence, run_down
 from supervisor.configuration import Configuration
 from supervisor.context import KW, Context
 from supervisor.cost_to_go import cost_table, with_cost_to_go
@@ -60,14 +60,18 @@ def horizon_problem(context: Context, prices: Prices) -> ControlProblem:
         progress = prices.road * ca.fmax(resistance - interval.f_extra, 0) * (middle.v - v_ref)
         # An engine that is starting or stopping has no choice.
         ramping = interval.mode.fired * (interval.mode.engagement >= 1) if powertrain.can_idle else 1
-        cost = Cost(((ramp_weight * ramping, (end.p_ice - start.p_ice) / KW),), (fuel + charge - progress) / KW)
+        steadiness = 1 - run_down.EASING * interval.stops
+        cost = Cost(
+            ((steadiness * ramp_weight * ramping, (end.p_ice - start.p_ice) / KW),), (fuel + charge - progress) / KW
+        )
         if not powertrain.free_engine:
             return cost
         # What a free engine's inertia stores is not spent, and to drain it at the horizon's end gains nothing.
         faster, before = (middle.at(w_ice=vars(state)["w_ice"]) for state in (end, start))
         stored = powertrain.rotating_energy(interval.mode, faster) - powertrain.rotating_energy(interval.mode, before)
-        credit = Cost(rest=-STORED_SHARE * prices.road * stored / (context.h * KW))
-        return cost + credit + steady_running(powertrain, start, middle, end, interval).times(SPEED_WEIGHT)
+        lost = run_down.LOST_SHARE * interval.stops * run_down.excess_energy(powertrain, interval.mode, faster)
+        cost += Cost(rest=prices.road * (lost - STORED_SHARE * stored) / (context.h * KW))
+        return cost + steady_running(powertrain, start, middle, end, interval).times(steadiness * SPEED_WEIGHT)
 
     def terminal(end: State) -> Cost:
         v_ref = context.now.v_ref[-1]
@@ -117,6 +121,8 @@ def _first_stage(context: Context, prices: Prices) -> tuple[list[Mode], list[tup
     usual = Prices(equivalence.derived_factor(context), equivalence.marginal_fuel(context))
     lookup = cost_table(context, options.choices[0], prices, usual)
     options = options._replace(choices=driveability.with_commitments(context, options.choices))
+    if context.powertrain.free_engine:
+        options = run_down.with_deferral(context, options, prices)
     plan = plan_modes(context, with_cost_to_go(context, options, lookup))
     now, modes = context.now, [planned.split.mode for planned in plan]
     p_ice, stages = now.state.p_ice, []

@@ -9,6 +9,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from plant_fmu.audit import energy_audit
 from plant_fmu.components.mapped_machine import electric_power
+from plant_fmu.dynamics import plant_losses
 from plant_fmu.layouts import powertrain_of
 from plant_fmu.powertrain import MachineControls
 
@@ -23,7 +24,7 @@ def test_random_commands_conserve_energy_and_keep_the_limits(name, step, v, soc)
     trace = run(name, commands, 40 * step, step, v_start=v, soc_start=soc)
     assert trace["engine_starts"][-1] > 0
     assert energy_audit(powertrain, trace).residual < 1e-4
-    for port in ("e_engine_loss", "e_engine_drag", "e_slip_loss", "e_gear_loss", "e_drive_loss", "e_battery_loss"):
+    for port in (loss.name for loss in plant_losses(powertrain).values()):
         assert np.diff(trace[port]).min() > -0.5, port
     assert 0 <= trace["soc"].min() <= trace["soc"].max() <= 1
     # At the ends of the SOC the pack's limits fade to nothing, and a relative margin with them.
@@ -60,6 +61,32 @@ def test_the_engine_runs_wherever_stopping_it_would_overspeed_the_generator():
     assert np.abs(trace["w_ed_generator"][1:]).max() <= 500
     assert trace["engine_running"][1:][trace["v"][1:] > limit].all()
     assert not trace["engine_running"][trace["v"] < 0.98 * limit].any()
+
+
+@pytest.mark.parametrize("v", [0, 25])
+def test_a_power_splits_start_and_stop_pay_for_the_rotating_energy_that_they_add(v):
+    vehicle, heavy_rotor = vehicle_of("power_split"), {"machine_generator_inertia": 0.2, "engine_start_fuel": 0}
+    trace = run(
+        "power_split", lambda t, now: {"u_ice": 1e-6 * (t < 2), "w_ice_ref": 1}, 3, v_start=v, **HEAVY, **heavy_rotor
+    )
+    w_ring, idle = 2.83 / 0.308 * v, vehicle.engine.idle_speed
+    stopped, running = (
+        (0.2 * ((108 * w - 78 * w_ring) / 30) ** 2 + vehicle.engine.inertia * w**2) / 2 for w in (0, idle)
+    )
+    assert (running > stopped) == (v == 0)
+    # Either change burns what it adds at 35%, and the other loses as much.
+    assert trace["e_switch_loss"][-1] == pytest.approx(abs(running - stopped) / 0.35, rel=0.02)
+    assert np.diff(trace["e_switch_loss"]).min() >= 0
+
+
+def test_an_engine_that_unloads_is_governed_to_its_reference():
+    def commands(w_last):
+        return lambda t, now: {"u_ice": 0.6 * (t < 3), "w_ice_ref": 300 if t < 3 else w_last}
+
+    held, slowed = (run("series", commands(w), 5, 0.05) for w in (300, 100))
+    last_held, last_slowed = (trace["w_ice"][trace["engine_running"] > 0][-1] for trace in (held, slowed))
+    assert last_held == pytest.approx(300, rel=0.01) and last_slowed < 220
+    assert slowed["e_switch_loss"][-1] < held["e_switch_loss"][-1]
 
 
 def test_a_free_engine_keeps_to_its_rate_limit_and_the_pack_pays_for_its_inertia():
