@@ -25,6 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         _collect_less()
         _spin_less()
+        _trim_less()
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with _terminating_as_interrupt():
@@ -69,6 +70,14 @@ def _collect_less() -> None:
 def _spin_less() -> None:
     """Our matrices are small, so OpenBLAS's further threads would only spin. It reads this as NumPy is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
+
+
+def _trim_less() -> None:
+    """glibc hands freed memory back at once, so NumPy's temporaries fault their pages in again and again.
+
+    Once it has freed a block of this size, it keeps twice as much: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    bytes(16 << 20)
 
 
 def _show_version(wanted: bool) -> None:
