@@ -64,7 +64,7 @@ def scaled(name: str, factor: float) -> AbstractContextManager:
     )
 
 
-def mean_gap(vehicle_name: str, strategy: str, cycles: list[str], preview: int) -> float:
+def mean_gap(vehicle_name: str, strategy: str, cycles: list[str | phev.Cycle], preview: int) -> float:
     vehicle, gaps = load_vehicle(vehicle_name), []
     powertrain = powertrain_of(vehicle)
     block = supervisor_block(powertrain, Configuration(strategy=strategy))

@@ -3,13 +3,14 @@
 import casadi as ca
 import numpy as np
 import pytest
+from scipy.optimize import brentq, minimize_scalar
 from stepping import CAR, context_of, controller_inputs
 
 from phev.runs import correction
 from plant_fmu.core.records import kernel
 from plant_fmu.layouts import powertrain_of
 from plant_fmu.vehicle_file import load_vehicle
-from supervisor import equivalence
+from supervisor import equivalence, tuning
 
 
 def feedback(soc, v=0.0, adapted=0.0, car=CAR, **parameters):
@@ -60,3 +61,22 @@ def test_it_adapts_toward_the_error_only_while_driving_and_within_bounds():
 
 def test_the_launch_reserve_is_dearer_than_any_feedback():
     assert feedback(0.3)[0] > 2 * feedback(0.32)[0]
+
+
+def test_a_series_hybrids_factor_is_that_at_which_its_engine_breaks_even_at_a_usual_load():
+    car = powertrain_of(load_vehicle("series"))
+    soc, v = car.soc_window[1], tuning.CRUISE_SPEED
+    load = tuning.SERIES.break_even_load * (car.mass / tuning.REFERENCE_MASS) ** equivalence.LOAD_EXPONENT
+
+    def priced(factor, running, p_ice):
+        mode, state = car.default_mode(running, 1), car.state({"v": v, "soc": soc, "p_ice": p_ice})
+        share = brentq(lambda u: car.flow(mode, state, car.controls(motoring=u)).force - load / v, 0, 1)
+        flow = car.flow(mode, state, car.controls(motoring=share))
+        fuel = car.fuel_power(mode, state) + running * car.start_energy / equivalence.USUAL_RUN
+        return fuel - factor * car.pack_energy * car.soc_rate(soc, flow.p_discharge, flow.p_charge)
+
+    def gain(factor):
+        best = minimize_scalar(lambda p: priced(factor, 1, p), bounds=(0, car.governor.peak_power(v)))
+        return priced(factor, 0, 0.0) - best.fun
+
+    assert feedback(soc, car=car)[0] == pytest.approx(brentq(gain, 2, 5), rel=2e-3)

@@ -42,6 +42,15 @@ def test_the_sqp_does_not_cycle_between_two_speeds_of_a_free_engine():
     assert_acceptable("series", drive("series", "economy", speed=speed))
 
 
+def test_economy_slows_a_free_engine_down_before_it_stops():
+    speed = phev.load_cycle("us06").speed[485:]
+    trace = drive("power_split", "economy", np.arange(len(speed)), speed)
+    stops = np.flatnonzero(np.diff(trace["engine_on"]) < 0) + 1
+    at_stop, just_before = (trace["w_ice"][stops - seconds] for seconds in (0, 2))
+    assert len(stops) >= 4 and just_before.mean() > 200
+    assert at_stop.mean() < 0.65 * just_before.mean()
+
+
 def test_no_solve_fails_while_a_small_power_split_is_at_full_load(tmp_path):
     (plate,) = (plate for plate in name_plates() if plate.name == "toyota_prius")
     (file := tmp_path / "car.toml").write_text(tomli_w.dumps(data_sheet(plate)))
