@@ -26,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _collect_less()
         _spin_less()
         _trim_less()
+        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # to look for them reads every package's metadata
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with _terminating_as_interrupt():
