@@ -37,9 +37,16 @@ def test_a_series_hybrid_follows_within_its_limits_and_dwell_times():
     assert_acceptable("series", drive("series", "rule"))
 
 
-def test_the_sqp_does_not_cycle_between_two_speeds_of_a_free_engine():
-    speed = phev.load_cycle("sc03").speed[: len(TIME)]
-    assert_acceptable("series", drive("series", "economy", speed=speed))
+def test_at_full_load_the_sqp_runs_a_free_engine_as_ipopt_does():
+    speed, low = phev.load_cycle("sc03").speed[:45], {"soc_start": 0.45}
+    ours, theirs = (
+        drive("series", "economy", TIME[:45], speed, configuration, plant=low)
+        for configuration in ({}, {"solver": "ipopt"})
+    )
+    assert_acceptable("series", ours)
+    assert ours["w_ice"][10:] == pytest.approx(theirs["w_ice"][10:], rel=0.01)
+    assert ours["fuel"][-1] == pytest.approx(theirs["fuel"][-1], rel=0.003)
+    assert ours["soc"][-1] == pytest.approx(theirs["soc"][-1], abs=1e-4)
 
 
 def test_economy_slows_a_free_engine_down_before_it_stops():
