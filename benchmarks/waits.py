@@ -74,31 +74,24 @@ def long_trip(folder: Path, hours: float) -> Path:
     return path
 
 
-def twice(versions: list[Version], label: str, *command: object) -> Rows:
-    """With an empty cache, and again with what that left."""
+def empty_then_cached(versions: list[Version], label: str, *command: object, repeats: int = REPEATS) -> Rows:
+    """With an empty cache, and then the best of several turns with what that left."""
     for version in versions:
         version.forget()
     yield f"{label}, empty cache, s", [version.phev(*command).cpu for version in versions]
-    costs = [version.phev(*command) for version in versions]
-    yield f"{label}, cached, s", [cost.cpu for cost in costs]
+    turns = [[version.phev(*command) for version in versions] for _ in range(repeats)]
+    costs = [min(each) for each in zip(*turns, strict=True)]
+    yield f"{label}, cached, best of {repeats}, s", [cost.cpu for cost in costs]
     yield "Its wall time, s", [cost.wall for cost in costs]
     yield "Its largest process, MB", [cost.megabytes for cost in costs]
 
 
 def single(versions: list[Version], folder: Path, scale: float) -> Rows:
-    for version in versions:
-        version.forget()
-    yield "`phev run us06`, empty cache, s", [version.phev("run", "us06").cpu for version in versions]
-    costs = [[version.phev("run", "us06") for version in versions] for _ in range(REPEATS)]
-    yield (
-        f"`phev run us06`, cached, best of {REPEATS}, s",
-        [min(c.cpu for c in each) for each in zip(*costs, strict=True)],
-    )
-    yield "Its memory, MB", [cost.megabytes for cost in costs[-1]]
+    yield from empty_then_cached(versions, "`phev run us06`", "run", "us06")
 
 
 def trip(versions: list[Version], folder: Path, scale: float) -> Rows:
-    yield from twice(versions, f"A {10 * scale:g}-hour trip", "run", long_trip(folder, 10 * scale))
+    yield from empty_then_cached(versions, f"A {10 * scale:g}-hour trip", "run", long_trip(folder, 10 * scale))
 
 
 def cycle(versions: list[Version], folder: Path, scale: float) -> Rows:
@@ -113,11 +106,11 @@ def sweep(versions: list[Version], folder: Path, scale: float) -> Rows:
     masses, weights = list(range(1500, 2000, 100)), list(range(100, 100 + 10 * round(40 * scale), 10))
     study = folder / "study.toml"
     study.write_text(f'cycles = ["us06"]\n[parameters]\nmass = {masses}\nc_speed = {weights}\n')
-    yield from twice(versions, f"A sweep of {len(masses) * len(weights)} runs", "sweep", study)
+    yield from empty_then_cached(versions, f"A sweep of {len(masses) * len(weights)} runs", "sweep", study, repeats=3)
 
 
 def compare(versions: list[Version], folder: Path, scale: float) -> Rows:
-    yield from twice(versions, "`phev compare wltc_3b`", "compare", "wltc_3b")
+    yield from empty_then_cached(versions, "`phev compare wltc_3b`", "compare", "wltc_3b")
 
 
 def reference(versions: list[Version], folder: Path, scale: float) -> Rows:
