@@ -17,7 +17,7 @@ from phev.runs.summary import audit_of
 
 FILES = ("trace.csv", "summary.json", "report.html")
 PARTIAL_TRACE = "trace.partial.csv"
-ROWS_AT_ONCE = 4096
+ROWS_AT_ONCE = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +56,10 @@ def write_json(path: Path, document: Any) -> None:
 
 def write_trace(path: Path, trace: Trace) -> None:
     """Write `trace` as a CSV file with a column for each port, to ten digits."""
-    line = ",".join(["%.10g"] * len(trace)) + "\n"
+    line = b",".join([b"%.10g"] * len(trace)) + b"\n"  # bytes format faster than text
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(map(spreadsheet_text, trace))
+        file.flush()
         for first in range(0, len(trace["time"]), ROWS_AT_ONCE):
             rows = np.column_stack([column[first : first + ROWS_AT_ONCE] for column in trace.values()]) + 0.0
-            file.write(line * len(rows) % tuple(rows.ravel().tolist()))
+            file.buffer.write(line * len(rows) % tuple(rows.ravel().tolist()))
